@@ -8,20 +8,16 @@ import pandas as pd
 from dash import html
 
 from fieldrel.analyses.forecasts.components.stocked import is_repaired_with_components, unit_cost
-from fieldrel.analyses.forecasts.components.use import pieces_used
 from fieldrel.analyses.forecasts.demand import has_components
 from fieldrel.analyses.forecasts.forecast import backtest, forecast, spares
 from fieldrel.analyses.forecasts.shipments import has_plan, recent_pace
-from fieldrel.analyses.forecasts.three_figures import has_more_failures, unseen_failures_note
+from fieldrel.analyses.forecasts.three_figures import has_more_failures, in_like_terms, unseen_failures_note
 from fieldrel.analyses.life.fits import FORECAST_NAMES
 from fieldrel.analyses.population.far_dates import rows_to_chart
-from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.trends.rates import monthly_rates
 from fieldrel.charts.forecasts import demand_chart
-from fieldrel.dates import parse_month
 from fieldrel.errors import NotFoundError
 from fieldrel.money import money
-from fieldrel.stats.arguments import ratio
 from fieldrel.tables.forecasts import (
     BACKTEST_MONTHS,
     BacktestOptions,
@@ -121,11 +117,12 @@ def settings(view: View, inputs: Inputs[SparesAndForecastOptions]) -> list[Any]:
 def demand(view: View, inputs: Inputs[SparesAndForecastOptions]) -> list[Any]:
     """Show a chart of past and forecast replacements by month."""
     result = forecast(view.subject, inputs.options.plan, inputs.options.level)
+    past, coming = in_like_terms(view.subject, monthly_rates(view.subject).table, result.table)
     return [
         html.P(f"{result.verdict} {unseen_failures_note(view.subject, result.table)}".strip()),
         blocks.chart(
             "demand",
-            view.with_dated_notes(demand_chart(*past_and_coming(view.subject, result.table))),
+            view.with_dated_notes(demand_chart(rows_to_chart(view.subject, past), coming)),
         ),
         blocks.footer(
             "A month's count should fall within the band 19 times in 20. The band allows for chance, for doubt about "
@@ -138,16 +135,6 @@ def demand(view: View, inputs: Inputs[SparesAndForecastOptions]) -> list[Any]:
             view.query_for(**inputs.query(ForecastOptions)),
         ),
     ]
-
-
-def past_and_coming(subject: Population, coming: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the months so far and the forecast in like terms, which for a component are the pieces used."""
-    past = monthly_rates(subject).table
-    if has_components(subject) and len(past):
-        months = parse_month(past["month"].iloc[0]) + np.arange(len(past))
-        past = past.assign(replacements=pieces_used(subject, np.ones(len(subject.spells), dtype=bool), months))
-        coming = coming.assign(unreported=coming["unreported"] * ratio(coming["expected"], coming["failures"], 1.0))
-    return rows_to_chart(subject, past), coming
 
 
 @blocks.card("Stock to hold")
@@ -213,10 +200,11 @@ def components(view: View) -> list[Any]:
 def by_month(view: View, inputs: Inputs[SparesAndForecastOptions]) -> list[Any]:
     """Show the forecast as a table by month, with extrapolated months marked."""
     table = forecast(view.subject, inputs.options.plan, inputs.options.level).table
+    in_all = "all_demand" if has_components(view.subject) else "all_failures"
     columns = ["month", "expected", "low", "high", "cumulative", "cumulative_high"]
     is_extrapolated = bool(table["extrapolated"].any())
     if has_more_failures(table):
-        columns = ["month", "expected", "low", "high", "all_failures"]
+        columns = ["month", "expected", "low", "high", in_all]
     names = {"expected": {"headerName": "Will come back"}} if has_more_failures(table) else None
     marks = blocks.note("* An extrapolation, to ages that your records have never seen.")
     table = table.assign(month=table["month"] + np.where(table["extrapolated"], " *", ""))

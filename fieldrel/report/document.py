@@ -13,6 +13,7 @@ from plotly.offline import get_plotlyjs
 from fieldrel.analyses.cohorts.drivers import drivers
 from fieldrel.analyses.cohorts.p_chart import early_failures
 from fieldrel.analyses.cohorts.ship_months import cohorts, ship_months
+from fieldrel.analyses.forecasts.three_figures import in_like_terms
 from fieldrel.analyses.life.projection import project
 from fieldrel.analyses.overview.one_story import shape_in_words
 from fieldrel.analyses.overview.part_assumptions import no_defect_note
@@ -106,7 +107,7 @@ def _page(part: Population, summary: ReportSummary) -> dict[str, Any]:
 
     def demand() -> tuple[str, Figure]:
         words, ahead = outlook.demand(part)
-        return words, demand_chart(monthly, ahead)
+        return words, demand_chart(*in_like_terms(part, monthly, ahead))
 
     panels: dict[str, tuple[pd.DataFrame, Callable[[], tuple[str, Figure]]]] = {
         "Replacement rate": (

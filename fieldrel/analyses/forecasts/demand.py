@@ -27,6 +27,7 @@ class Use:
     occasions: Floats  # expected, by region and month
     means: Floats  # by run and month, of the occasions in all regions
     lumps: Lumps
+    in_all: Floats  # expected occasions by month, with those that will never reach the records
     most: float = np.inf  # occasions
 
     @property
@@ -51,6 +52,11 @@ class Demand(NamedTuple):
     def expected(self) -> Floats:
         """Return the expected pieces, by region and month."""
         return sum((each.expected for each in self.uses), self.ahead.expected * self.for_failures)
+
+    @property
+    def in_all(self) -> Floats:
+        """Return the expected pieces by month, in warranty or not."""
+        return sum((each.in_all * each.lumps.mean for each in self.uses), self.ahead.all_failures * self.for_failures)
 
     def running_totals(self) -> Floats:
         """Draw the pieces up to the end of each month, for each run."""
@@ -80,12 +86,19 @@ def _whole(pieces: Floats) -> Floats:
     return np.ceil(pieces - 1e-9)
 
 
+def has_components(population: Population) -> bool:
+    """Return whether any of the parts is a component, whose demand is the quantity on every line of a claim."""
+    return any(member.holdings for member in population.members)
+
+
 def demand(population: Population, plan: ForecastPlan) -> Demand:
     """Return what a forecast counts: a component's quantity on every line, and any other part's failures."""
     ahead = coming_failures(population, plan)
     if not has_components(population):
         return Demand(ahead, True, [])
-    own = Use(ahead.expected, ahead.means, lumps_of(population, population.counted(population.spells)))
+    own = Use(
+        ahead.expected, ahead.means, lumps_of(population, population.counted(population.spells)), ahead.all_failures
+    )
     return Demand(ahead, False, [own, *_beside_other_parts(population, plan), *in_planned_work(population, plan)])
 
 
@@ -99,12 +112,8 @@ def demand_for_spares(population: Population, plan: ForecastPlan) -> Demand:
     if not (use := whole_unit_use(population)):
         return Demand(ahead, False, [])
     (share,) = use.lines_a_claim.values()
-    return Demand(ahead, False, [Use(share * ahead.expected, share * ahead.means * _doubt_about(use), use.lumps)])
-
-
-def has_components(population: Population) -> bool:
-    """Return whether any of the parts is a component, whose demand is the quantity on every line of a claim."""
-    return any(member.holdings for member in population.members)
+    means = share * ahead.means * _doubt_about(use)
+    return Demand(ahead, False, [Use(share * ahead.expected, means, use.lumps, share * ahead.all_failures)])
 
 
 @remembered
@@ -114,14 +123,15 @@ def _beside_other_parts(population: Population, plan: ForecastPlan) -> list[Use]
     for component in each_part(population):
         if not (use := has_components(component) and other_use(component)):
             continue
-        expected, means = np.zeros(plan.months), np.zeros((RUNS, plan.months))
+        expected, in_all, means = np.zeros(plan.months), np.zeros(plan.months), np.zeros((RUNS, plan.months))
         random = np.random.default_rng(SEED)
         for product in products_of(component):
             if share := use.lines_a_claim.get(product.name):
                 claims = coming_failures(product, _plan_of(product, component, plan))
                 expected += share * claims.expected.sum(axis=0)
+                in_all += share * claims.all_failures
                 means += share * random.permutation(claims.means)  # or all products would rise and fall together
-        uses.append(Use(_by_region(ahead, expected), means * _doubt_about(use), use.lumps))
+        uses.append(Use(_by_region(ahead, expected), means * _doubt_about(use), use.lumps, in_all))
     return uses
 
 
@@ -145,7 +155,7 @@ def in_planned_work(population: Population, plan: ForecastPlan) -> list[Use]:
         scatter = pace.scatter(round(plan.months * DAYS_PER_MONTH))
         means = random.gamma(1 / scatter, scatter, (RUNS, 1)) * by_month
         lumps = lumps_of(population, population.planned(spells) & (spells.work == pace.work))
-        uses.append(Use(_by_region(ahead, by_month), means, lumps, pace.most))
+        uses.append(Use(_by_region(ahead, by_month), means, lumps, by_month, pace.most))
     return uses
 
 

@@ -78,6 +78,7 @@ def forecast(population: Population, plan: ForecastPlan, level: float = 0.95) ->
             "extrapolated": ahead.extrapolated,
             "planned": _planned(population, plan).sum(axis=0),
             "failures": ahead.expected.sum(axis=0),
+            "all_demand": coming.in_all,
         }
     )
     verdict = (
@@ -124,7 +125,9 @@ def _assumptions(population: Population, plan: ForecastPlan, ahead: ComingFailur
     """Return the sentences that say what a forecast rests on and what it leaves out."""
     model = ahead.model
     notes = [model.basis]
-    if population.repairable:
+    if has_components(population):
+        notes.append("A spare is taken to be new, and can fail in its turn.")
+    elif population.repairable:
         notes.append("Units are repaired, so the model is of all their failures by age, repeats included.")
     if (in_all := ahead.all_failures.sum()) > MORE_THAN_CLAIMED * ahead.expected.sum():
         months = counted(plan.months, "month")

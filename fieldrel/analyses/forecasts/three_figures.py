@@ -1,8 +1,13 @@
 """The failures that will come back, all failures, and those not yet reported."""
 
+import numpy as np
 import pandas as pd
 
+from fieldrel.analyses.forecasts.components.use import pieces_used
+from fieldrel.analyses.forecasts.demand import has_components
 from fieldrel.analyses.population.population import Population
+from fieldrel.dates import parse_month
+from fieldrel.stats.arguments import ratio
 from fieldrel.wording import counted
 
 MORE_THAN_CLAIMED = 1.01  # all failures are mentioned once they are this many times those that will come back
@@ -12,6 +17,20 @@ FEWEST_UNREPORTED = 0.5  # fewer unreported failures would round to none
 def has_more_failures(forecast: pd.DataFrame) -> bool:
     """Return whether a forecast expects notably more failures in all than will come back as claims."""
     return bool(forecast["all_failures"].sum() > MORE_THAN_CLAIMED * forecast["failures"].sum())
+
+
+def in_like_terms(
+    population: Population, past: pd.DataFrame, coming: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the monthly rates and the forecast for one chart. A component's then both count the pieces used."""
+    if not (has_components(population) and len(past)):
+        return past, coming
+    months = np.array([parse_month(key) for key in past["month"]])
+    used = pieces_used(population, np.ones(len(population.spells), dtype=bool), np.arange(months[0], months[-1] + 1))
+    unreported = coming["unreported"] * ratio(coming["expected"], coming["failures"], 1.0)
+    return past.assign(replacements=used[months - months[0]]), coming.assign(
+        unreported=unreported, failures=coming["expected"], all_failures=coming["all_demand"]
+    )
 
 
 def unseen_failures_note(population: Population, forecast: pd.DataFrame) -> str:

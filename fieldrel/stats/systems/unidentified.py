@@ -87,7 +87,7 @@ def lives_in_sockets(sockets: Lives, other_ages: Floats, other_counts: Floats) -
     width = sockets.exit.max() / _STEPS
     edges = width * np.arange(_STEPS + 1)
     ages, row = np.unique(sockets.exit[sockets.failed], return_inverse=True)
-    counts = np.bincount(row, sockets.count[sockets.failed], len(ages)).round(9)
+    counts = np.bincount(row, sockets.count[sockets.failed], len(ages)).astype(float).round(9)
 
     def step_of(ages: Floats) -> np.ndarray:
         """Return the step in which each age lies. An edge belongs to the step that ends there."""
