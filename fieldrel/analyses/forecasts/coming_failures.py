@@ -7,6 +7,7 @@ import numpy as np
 
 from fieldrel.analyses.forecasts.components.renewal import renewing_model
 from fieldrel.analyses.forecasts.model import ForecastModel, forecast_model, goal_hazard
+from fieldrel.analyses.forecasts.no_fleet import demand_ahead, has_no_fleet
 from fieldrel.analyses.forecasts.outlooks import SEED, Exposed
 from fieldrel.analyses.forecasts.retirement import retirement_rates
 from fieldrel.analyses.forecasts.shipments import FutureShipments
@@ -17,6 +18,7 @@ from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dates import first_days, months_of
 from fieldrel.errors import NotFoundError
+from fieldrel.ledger.spells import NOT_RECORDED
 from fieldrel.stats.arguments import ratio
 from fieldrel.stats.rates.demand import Schedule, age_groups, with_replacements
 
@@ -89,6 +91,8 @@ class _AgeGroups:
 def coming_failures(population: Population, plan: ForecastPlan) -> ComingFailures:
     """Simulate the coming months' failures of the units in the field and those still to be shipped."""
     _check_can_forecast(population)
+    if has_no_fleet(population):
+        return _from_demand_alone(population, plan)
     sample = dataclasses.replace(plan.sample, repeats=population.repairable)
     sockets = 1.0 if all(member.is_sockets for member in population.members) else plan.sockets
     if sockets:
@@ -134,6 +138,27 @@ def coming_failures(population: Population, plan: ForecastPlan) -> ComingFailure
         by_ship_month=dict(zip(lots.tolist(), by_lot.tolist(), strict=True)),
         units_covered=groups.covered_now,
         limit=np.inf if spares_fail or population.repairable else float(np.ceil(units.count.sum())),
+    )
+
+
+def _from_demand_alone(population: Population, plan: ForecastPlan) -> ComingFailures:
+    """Return the coming failures of a part with no units on record, which follow the history of its demand."""
+    needs_ages = bool(plan.distribution or plan.only_planned) or plan.warranty_months is not None
+    model, (expected, means) = demand_ahead(population, plan.months, needs_ages=needs_ages)
+    return ComingFailures(
+        months=population.last_month + 1 + np.arange(plan.months),
+        model=model,
+        regions=[NOT_RECORDED],
+        units=np.full(1, np.nan),
+        expected=expected[None],
+        all_failures=expected,
+        at_goal=np.full((1, plan.months), np.nan),
+        means=means,
+        retirement=0.0,
+        extrapolated=np.zeros(plan.months, dtype=bool),
+        by_ship_month={},
+        units_covered=np.nan,
+        limit=np.inf,
     )
 
 

@@ -14,6 +14,7 @@ from fieldrel.analyses.forecasts.components.stocked import is_repaired_with_comp
 from fieldrel.analyses.forecasts.components.use import pieces_used
 from fieldrel.analyses.forecasts.demand import demand, demand_for_spares, has_components, in_planned_work
 from fieldrel.analyses.forecasts.follows import what_it_follows
+from fieldrel.analyses.forecasts.no_fleet import has_no_fleet
 from fieldrel.analyses.forecasts.shipments import NO_SHIPMENTS, shipments_to_come
 from fieldrel.analyses.forecasts.three_figures import FEWEST_UNREPORTED, MORE_THAN_CLAIMED
 from fieldrel.analyses.forecasts.unreported import unreported_failures
@@ -143,7 +144,7 @@ def _assumptions(population: Population, plan: ForecastPlan, ahead: ComingFailur
             f"About {percent(-np.expm1(-ahead.retirement))} of units a month are expected to leave "
             "service without this failure, as lately."
         )
-    if shipments_note := shipments_to_come(population, plan.future_shipments).note:
+    if not has_no_fleet(population) and (shipments_note := shipments_to_come(population, plan.future_shipments).note):
         notes.append(shipments_note)
     if population.last_full_month < population.last_month:
         notes.append(
@@ -217,7 +218,7 @@ def spares(population: Population, plan: ForecastPlan, order: StockPolicy) -> Re
     _, rows, expected, at_goal, runs, planned = lead_time_demand(population, plan, order.lead_time)
     goal_stock = _poisson_quantile(order.service_level, at_goal) if population.goal_rate else np.full(len(rows), np.nan)
     in_warranty = np.full(len(rows), np.nan)
-    if order.warranty_months is not None:
+    if order.warranty_months is not None and not has_no_fleet(population):
         covered = coming_failures(population, dataclasses.replace(plan, warranty_months=order.warranty_months))
         in_warranty = rows @ covered.expected.sum(axis=1)
     stock, cost = quantile(runs, order.service_level).astype(np.int64), np.nan if order.cost is None else order.cost
@@ -232,7 +233,7 @@ def spares(population: Population, plan: ForecastPlan, order: StockPolicy) -> Re
             "stock_cost": stock * cost,
             "goal_expected": at_goal if population.goal_rate else np.nan,
             "goal_stock": goal_stock,
-            "goal_service_level": (runs <= goal_stock).mean(axis=0) if population.goal_rate else np.nan,
+            "goal_service_level": (runs <= goal_stock).mean(axis=0) if np.isfinite(goal_stock).all() else np.nan,
             "months": plan.months,
             "warranty_replacements": in_warranty,
             "warranty_cost": in_warranty * cost,
@@ -310,7 +311,7 @@ def spells_known_by(population: Population, month: int) -> Bools:
     """
     spells = population.spells
     was_known = (spells.install_month <= month) | ((spells.ship_month <= month) & (spells.entry_age == 0))
-    return np.where(spells.in_cohort, was_known, is_swapped(population))
+    return np.where(spells.in_cohort, was_known, is_swapped(population) or has_no_fleet(population))
 
 
 def actual_demand(population: Population, origin: int, months: int) -> int:
