@@ -1,6 +1,7 @@
 import contextlib
 import datetime as dt
 from concurrent.futures import ThreadPoolExecutor
+from urllib.parse import parse_qs, urlsplit
 
 import numpy as np
 import pandas as pd
@@ -237,3 +238,24 @@ def test_commands_record_work_and_an_overdue_action_shows_until_it_is_done(lite)
         own(lite, 9)
     with pytest.raises(FieldError, match="no date"):
         work.add_action(lite.warehouse, "2", "Audit", "Bo", "soon", "ed")
+
+
+def test_the_forms_open_split_merge_and_part_problems(lite):
+    export(lite, BRNO, "2024-06")
+    with Site(lite) as site:
+
+        def send(path, **form):
+            answer = site.client.post(f"/alerts/{path}", data=form | {"by": "ed"}, headers=OURS).json
+            return answer.get("error") or site.page("/problem", **parse_qs(urlsplit(answer["go"]).query))
+
+        assert "open=1" in site.page("/pareto", part="P", plant="Cork").text
+        assert send("openings?plant=Cork", part="P", title="Odd noise").headline == "#2 P: Odd noise"
+        assert "has just these units already" in send("openings?plant=Cork", part="P")
+        assert "No records have the plant 'Rome'" in send("splits?problem=1", column="plant", value="Rome")
+        assert "is no month" in send("splits?problem=1", first_month="March")
+        pages = [send("splits?problem=1", first_month="2024-03"), send("merges?problem=3", into="1")]
+        assert lite.table("problems", "id", "merged_ids") == [(1, "3"), (2, None)]
+        pages += [send("merges/3/undo?problem=1"), send("openings", part="P")]
+        assert [(page.headline[:2], page.has_failed) for page in pages] == [(f"#{n}", False) for n in (3, 1, 3, 4)]
+    failed = BRNO.query("plant == 'Brno' and ship_date >= '2024-03' and fail_date < '2024-07'")
+    assert dict(lite.table("problems", "id", "observed"))[3] == len(failed)
