@@ -12,6 +12,7 @@ from fieldrel.web.state import app_state
 
 routes = flask.Blueprint("problems", __name__, url_prefix="/alerts")
 _FIELDS = ("title", "status", "owner", "root_cause", "fixed_from", "note")
+_OF_A_FORM = ("seen", "after", "action", "reopen", "piece")  # in the address of a form, and not of its page
 _UNSIGNED = "(this machine)"  # the author of a single click, where nobody is signed in
 
 
@@ -27,7 +28,7 @@ def _problem() -> str:
 
 def _to_problem(number: int, anchor: str = "", **changes: str) -> flask.Response:
     """Answer a form with the address of a problem's page."""
-    return back_to("/problem", anchor, problem=str(number), seen=None, after=None, **changes)
+    return back_to("/problem", anchor, problem=str(number), **dict.fromkeys(_OF_A_FORM), **changes)
 
 
 @routes.post("/problems")
@@ -48,11 +49,12 @@ def add_action() -> flask.Response:
     )
 
 
-@routes.post("/actions/<int:action_id>/<any(done, reopen):change>")
-def finish_action(action_id: int, change: str) -> flask.Response:
+@routes.post("/actions/done")
+def finish_action() -> flask.Response:
     """Mark an action as done, or as still to do."""
-    by = current_name() or _UNSIGNED
-    action = problem_work.finish_action(app_state().warehouse, action_id, by, is_done=change == "done")
+    by, given = current_name() or _UNSIGNED, flask.request.args
+    action_id, is_done = given.get("action", 0, type=int), not given.get("reopen")
+    action = problem_work.finish_action(app_state().warehouse, action_id, by, is_done=is_done)
     return _to_problem(action.problem_id, "#actions")
 
 
@@ -62,9 +64,10 @@ def merge() -> flask.Response:
     return _to_problem(problem_work.merge(app_state().warehouse, _problem(), field("into", required=True), author()))
 
 
-@routes.post("/merges/<int:number>/undo")
-def unmerge(number: int) -> flask.Response:
+@routes.post("/merges/undo")
+def unmerge() -> flask.Response:
     """Make a merged problem one of its own again, and lead to it."""
+    number = flask.request.args.get("piece", 0, type=int)
     return _to_problem(problem_work.unmerge(app_state().warehouse, number, current_name() or _UNSIGNED))
 
 

@@ -255,7 +255,7 @@ def test_the_forms_open_split_merge_and_part_problems(lite):
         assert "is no month" in send("splits?problem=1", first_month="March")
         pages = [send("splits?problem=1", first_month="2024-03"), send("merges?problem=3", into="1")]
         assert lite.table("problems", "id", "merged_ids") == [(1, "3"), (2, None)]
-        pages += [send("merges/3/undo?problem=1"), send("openings", part="P")]
+        pages += [send("merges/undo?problem=1&piece=3"), send("openings", part="P")]
         assert [(page.headline[:2], page.has_failed) for page in pages] == [(f"#{n}", False) for n in (3, 1, 3, 4)]
     failed = BRNO.query("plant == 'Brno' and ship_date >= '2024-03' and fail_date < '2024-07'")
     assert dict(lite.table("problems", "id", "observed"))[3] == len(failed)

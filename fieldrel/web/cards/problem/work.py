@@ -47,8 +47,8 @@ def actions(view: View, followed: TrackedProblem) -> list[Any]:
 
     def row(action: Action) -> html.Tr:
         state = f"Done {action.done_on}" if action.done_on else f"{action.due}{', overdue' * action.is_overdue}"
-        path = f"/alerts/actions/{action.id}/{'reopen' if action.done_on else 'done'}"
-        button = forms.form(_to(view, followed, path), button="Reopen" if action.done_on else "Done", primary=False)
+        address = _to(view, followed, "/alerts/actions/done", action=str(action.id), reopen="1" * bool(action.done_on))
+        button = forms.form(address, button="Reopen" if action.done_on else "Done", primary=False)
         due = html.Td(state, className="overdue" * action.is_overdue)
         return html.Tr([html.Th(action.text, scope="row"), html.Td(action.owner), due, html.Td(button)])
 
@@ -93,7 +93,9 @@ def merge_and_split(view: View, followed: TrackedProblem, others: list[TrackedPr
         primary=False,
     )
     pieces = [
-        forms.form(_to(view, followed, f"/alerts/merges/{n}/undo"), button=f"Split #{n} off again", primary=False)
+        forms.form(
+            _to(view, followed, "/alerts/merges/undo", piece=str(n)), button=f"Split #{n} off again", primary=False
+        )
         for n in followed.pieces
         if n != followed.id
     ]
