@@ -76,19 +76,35 @@ def match(part: PartCells, known: Sequence[Known], findings: Sequence[Problem]) 
     for f, k in holder.items():
         sharing = [known[other] for other, own in shared.items() if own == f]
         _attach(result, part, findings[f], known[k], sharing, is_renamed=_has_lost_its_failures(part, known[k]))
+    # A problem that another has taken in does not come back merely because the search names its units apart again.
+    for f, k in holder.items():
+        number, before = known[k].record.id, known[k].last_month
+        if before and before.trend == "over" and (wider := _wider(part, result, findings[f], number)):
+            result.covered_by[number] = wider
     for f, finding in enumerate(findings):
         is_held = any(
-            own == f
-            and link.rank
-            and link.holds >= MOST
-            and k in holder.values()
-            and result.descriptions[known[k].record.id].where != result.findings[known[k].record.id].where
-            and result.descriptions[known[k].record.id].where == known[k].description.where
+            own == f and link.rank and link.holds >= MOST and k in holder.values() and _has_stood(result, known[k])
             for link, k, own in pairs
         )
         if f not in holder and not is_held:
             result.new.append(finding)
     return result
+
+
+def _has_stood(result: Matches, known: Known) -> bool:
+    """Tell whether a problem has kept its stored description against the one of its finding."""
+    kept = result.descriptions[known.record.id].where
+    return kept == known.description.where != result.findings[known.record.id].where
+
+
+def _wider(part: PartCells, result: Matches, finding: Problem, own: int) -> int | None:
+    """Return the number of another standing problem of certain units that has all of a finding's failures, if any."""
+    failures = part.inside(finding.where).failures.sum()
+    for number in sorted(result.findings.keys() - result.covered_by.keys() - {own}):
+        where = result.descriptions[number].where
+        if where.is_of_units and failures and part.inside(where, finding.where).failures.sum() >= failures:
+            return number
+    return None
 
 
 def _may_hold(known: Known, link: _Link) -> bool:
