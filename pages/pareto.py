@@ -7,7 +7,9 @@ from dash import dcc
 
 from fieldrel.analyses.costs.spending import cost_notes, totals_by
 from fieldrel.analyses.population.units.tidying import suggestions
+from fieldrel.analyses.trends.rates import RECENT_MONTHS
 from fieldrel.ledger.spells import NOT_RECORDED
+from fieldrel.web.cards.components import by_component, has_components
 from fieldrel.web.cards.spending import SpendingPeriod, pareto_content
 from fieldrel.web.links import link
 from fieldrel.web.view import Content, View, register_page
@@ -37,9 +39,13 @@ def content(view: View) -> Content:
     verdict = (
         f"No reason is recorded for {share} {of}." if top == NOT_RECORDED else f"“{top}” accounts for {share} {of}."
     )
+    months = None if view.value("period") == "all" else RECENT_MONTHS
     return [
         view.headline_of_all(verdict, "", cost_notes(table) if measure == "cost" else []),
         toolbar,
+        by_component(view, view.selection, months, by_cost=measure == "cost")
+        if has_components(view, view.selection)
+        else None,
         blocks.card("Pareto of reasons")(pareto_content)(view, table, "reason", measure, spelling_hint(view, reasons))
         if list(reasons["reason"]) != [NOT_RECORDED] or not has_parts
         else None,

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fieldrel.arrays import Bools
 from fieldrel.dimensions import GROUPED, OF_SHIPMENTS
 from fieldrel.ledger.actions.parts_used import PARTS_USED
 from fieldrel.ledger.arrow import is_constant
+from fieldrel.ledger.codes import Outcome
 from fieldrel.own_columns import OWN, column_or_blank, with_column
 
 # Raise this whenever the rules or the columns change: warehouses then rebuild their spells.
@@ -56,6 +59,11 @@ _SITE_DETAILS["customer"] = ("first_site_id", "customer")
 
 UNIT_SPELLS = pa.schema(_KEYS | SUMS | dict.fromkeys(_OF_ONE_UNIT, _TEXT) | {"ship_day": _INT})
 GROUPED_SPELLS = pa.schema(_KEYS | SUMS | dict.fromkeys(_REGIONS, _TEXT))
+
+
+def ends_in_return(spells: pa.Table) -> Bools:
+    """Mark the stored spells that end in a failure or in planned work."""
+    return np.asarray((spells["outcome"].to_numpy() >= Outcome.FAIL) | (spells["work"].to_numpy() > 0))
 
 
 def site_values(site_ids: pa.ChunkedArray, sites: pa.Table, column: str) -> pa.ChunkedArray:

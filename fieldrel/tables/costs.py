@@ -9,6 +9,7 @@ from fieldrel.analyses.overview.catalogue import all_spending
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.result import Result
+from fieldrel.tables import components
 from fieldrel.tables.options import Level, Options, WarrantyMonths
 from fieldrel.tables.table import Table, per_part
 from fieldrel.warehouse.snapshot import Snapshot
@@ -63,4 +64,4 @@ TABLES = {
         ReserveOptions,
         lambda p, c: warranty.earlier_reserves(p, warranty_length(p, c.warranty_months), c.level).table,
     ),
-}
+} | components.TABLES

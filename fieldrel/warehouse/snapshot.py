@@ -18,7 +18,7 @@ from fieldrel.digests import digest
 from fieldrel.dimensions import DIMENSIONS, dimension_named
 from fieldrel.ledger.actions.returns import UNNAMED
 from fieldrel.ledger.actions.timeline import unedited_timeline
-from fieldrel.ledger.columns import GROUPED_SPELLS, grouped, site_detail_sources, with_site_details
+from fieldrel.ledger.columns import GROUPED_SPELLS, ends_in_return, grouped, site_detail_sources, with_site_details
 from fieldrel.ledger.components.bill import Holding
 from fieldrel.ledger.components.sockets import SOCKET_COLUMNS
 from fieldrel.ledger.spellings import PART, Spellings
@@ -229,23 +229,26 @@ class Snapshot:
         *,
         labels: Sequence[str] | None = None,
         equal_to: Mapping[str, object] | None = None,
+        only_returns: bool = False,
     ) -> list[T]:
         """Call `work` on the spells of a part's single units, a table at a time, and return the list of results.
 
-        `equal_to` keeps only the spells with these values in these columns. With `labels`, a table has only those
-        columns and the ones that `Spells` needs, and its text may be dictionary-encoded. `work` runs on other threads,
-        so it cannot read the warehouse. A component's like sockets share a row, unless their serial number is wanted.
+        `equal_to` keeps only the spells with these values in these columns, and `only_returns` those that end in a
+        failure or planned work. With `labels`, a table has only those columns and the ones that `Spells` needs, and its
+        text may be dictionary-encoded. `work` runs on other threads, so it cannot read the warehouse. A component's
+        like sockets share a row, unless their serial number is wanted.
         """
         sites, spellings = self.sites, self.spellings
         if each := self.components.get(part):
-            if labels is not None and not equal_to and "serial_number" not in labels:
+            if labels is not None and not (equal_to or only_returns or "serial_number" in labels):
                 return [work(self._socket_groups(part, labels))]
-            return self.component_reader.map_sockets(
-                each.component, each.holdings, lambda spells: work(spellings.applied(spells)), equal_to or {}
-            )
+            read = self.component_reader.map_returns if only_returns else self.component_reader.map_sockets
+            return read(each.component, each.holdings, lambda spells: work(spellings.applied(spells)), equal_to or {})
         pieces = spell_blobs.read_spells(self.connection, [part]).pieces()
         for column, value in (equal_to or {}).items():
             pieces = pieces.where_equal(column, value)
+        if only_returns:
+            pieces = pieces.where(["outcome", "work"], ends_in_return)
         if labels is not None:
             pieces = pieces.select([*REQUIRED_COLUMNS, *labels, *site_detail_sources(labels)])
         return pieces.map(

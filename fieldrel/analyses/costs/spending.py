@@ -14,7 +14,7 @@ from fieldrel.dates import month_key
 from fieldrel.wording import counted, listed
 
 _COLUMNS = dict.fromkeys(("part", "month", "reason"), "str")
-_COLUMNS |= {"replacements": "int64", "cost": "float64", "without_cost": "int64"}
+_COLUMNS |= {"replacements": "int64", "cost": "float64", "without_cost": "int64", "planned": "int64"}
 
 
 class Spending(NamedTuple):
@@ -25,6 +25,7 @@ class Spending(NamedTuple):
     replacements: list[int]
     cost: list[float]
     without_cost: list[int]
+    planned: list[int]  # of the replacements, those that were no failures
 
 
 @remembered
@@ -32,7 +33,7 @@ def spent(population: Population) -> Spending:
     """Sum a population's returns and their cost by month and reason."""
     found = priced(population)
     if not len(found.month):
-        return Spending([], [], [], [], [])
+        return Spending([], [], [], [], [], [])
     codes, reasons = found.spells.coded("reason")
     keys, row = np.unique(found.month * len(reasons) + codes, return_inverse=True)
     month, reason = np.divmod(keys, len(reasons))
@@ -42,6 +43,7 @@ def spent(population: Population) -> Spending:
         replacements=np.bincount(row, found.spells.units, len(keys)).astype(np.int64).tolist(),
         cost=found.by(row, len(keys)).tolist(),
         without_cost=np.bincount(row, found.without_cost, len(keys)).round().astype(np.int64).tolist(),
+        planned=np.bincount(row, found.spells.units * found.spells.planned, len(keys)).astype(np.int64).tolist(),
     )
 
 

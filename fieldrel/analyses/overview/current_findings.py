@@ -7,9 +7,10 @@ import numpy as np
 import scipy
 
 from fieldrel.analyses.overview.catalogue import typical
-from fieldrel.analyses.population.population import Population, populations
+from fieldrel.analyses.population.population import Population, populations_with_components
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.problems.problem import Problem
+from fieldrel.analyses.problems.shared_causes import failures_in_products, one_for_each_cause
 from fieldrel.analyses.problems.whole_part import part_findings, whole_part_problem
 from fieldrel.warehouse.snapshot import Snapshot
 
@@ -19,13 +20,17 @@ FALSE_DISCOVERIES = 0.1  # of the parts that are given a place, over the whole c
 def current_findings(snapshot: Snapshot, parts: Sequence[str], as_of: int | None) -> list[Problem]:
     """Return the problems that stand out in these parts, today or as of a month."""
     latest = _latest_problems(snapshot)
-    is_stored = {name: as_of is None and name in snapshot.listed_parts for name in parts}
+    is_stored = {
+        name: as_of is None and (name in snapshot.listed_parts or name in snapshot.components) for name in parts
+    }
     found = [each for each in latest.problems if is_stored.get(each.part)]
     if others := tuple(name for name, stored in is_stored.items() if not stored):
-        whole = Selection(others, as_of=as_of)
-        found += snapshot.cached(
-            ("problems", whole), lambda: _of_parts(populations(snapshot, whole), latest.cutoff, as_of)
+        products = (product for name in others for product in snapshot.parts[name].products)
+        whole = Selection(tuple(dict.fromkeys([*others, *products])), as_of=as_of)
+        related = snapshot.cached(
+            ("problems", whole), lambda: _of_parts(populations_with_components(snapshot, whole), latest.cutoff, as_of)
         )
+        found += [each for each in related if each.part in others]
     return found
 
 
@@ -46,7 +51,7 @@ def _find_problems(snapshot: Snapshot) -> _AllProblems:
 
     The cutoff holds the false discovery rate over the whole catalogue to 10%, by the Benjamini-Hochberg rule.
     """
-    parts = populations(snapshot, Selection())
+    parts = populations_with_components(snapshot, Selection())
     named = (found.searched.named if found else () for found in part_findings(parts))
     best = [min((each.p_value for each in own if not each.bad_lots), default=1.0) for own in named]
     discoveries = np.count_nonzero(scipy.stats.false_discovery_control(best) <= FALSE_DISCOVERIES)
@@ -57,13 +62,21 @@ def _find_problems(snapshot: Snapshot) -> _AllProblems:
 def _of_parts(parts: list[Population], cutoff: float, as_of: int | None) -> list[Problem]:
     """Return these parts' problems: bad lots, and other suspected causes whose p-value is within the cutoff.
 
-    A part whose failure rate is too high even without those also gets a problem of the whole part.
+    A part whose failure rate is too high even without those also gets a problem of the whole part. A cause
+    that shows in a component and in its products is one problem.
     """
-    problems = []
+    problems, components = [], [each for each in parts if each.members[0].holdings]
+    # Machines differ by what they hold, so they are compared through their components, and neither with the others.
+    unlike = {name for each in components for name in (each.name, *each.members[0].products)}
     for found in filter(None, part_findings(parts)):
         # A part's bad lots are the same wherever they are shown, so the other parts have no say in them.
         named = [each for each in found.searched.named if each.bad_lots or each.p_value <= cutoff]
-        usual = None if found.goal_rate else typical(parts[0].snapshot, Selection(as_of=as_of)).for_part(found.part)
+        usual = (
+            None
+            if found.goal_rate or found.part in unlike
+            else typical(parts[0].snapshot, Selection(as_of=as_of)).for_part(found.part)
+        )
         whole = whole_part_problem(found, named, usual)
         problems += [*named, *filter(None, [whole])]
-    return problems
+    overlaps = zip((each.name for each in components), failures_in_products(components), strict=True)
+    return one_for_each_cause(problems, dict(overlaps)) if components else problems

@@ -5,6 +5,7 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
+from fieldrel.analyses.costs.components import component_use
 from fieldrel.analyses.costs.total_reserve import part_reserve
 from fieldrel.analyses.forecasts.order_list import planned_shipments, spares_need
 from fieldrel.analyses.overview.freshness import record_health
@@ -13,6 +14,7 @@ from fieldrel.analyses.population.company import unstored_hints
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.population.stored import StoredPerPart
+from fieldrel.analyses.problems.shared_causes import failures_in_products
 from fieldrel.analyses.problems.whole_part import part_findings
 from fieldrel.warehouse.database.warehouse import Warehouse
 from fieldrel.warehouse.derived.results import write_results
@@ -20,6 +22,7 @@ from fieldrel.warehouse.snapshot import Snapshot
 
 SECONDS_BETWEEN_WRITES = 10.0  # so that little work is spent on records that an import has changed meanwhile
 _FOR_THE_OVERVIEW: list[StoredPerPart[Any]] = [part_summaries, part_findings, record_health]
+_FOR_COMPONENTS: list[StoredPerPart[Any]] = [part_findings, failures_in_products, component_use]
 _FORECASTS: list[StoredPerPart[Any]] = [spares_need, planned_shipments, part_reserve]
 _Task = tuple[StoredPerPart[Any], Population]
 
@@ -31,10 +34,12 @@ def store_results(warehouse: Warehouse, *, with_forecasts: bool = False) -> bool
     Forecasts are included only `with_forecasts`: they would more than double an import, so only the worker stores them.
     """
     with warehouse.snapshot() as snapshot:
-        tasks = _tasks(snapshot, _FOR_THE_OVERVIEW)
+        products = [name for name in snapshot.parts if name not in snapshot.components]
+        components = [name for name, each in snapshot.components.items() if each.is_used]
+        tasks = _tasks(snapshot, products, _FOR_THE_OVERVIEW) + _tasks(snapshot, components, _FOR_COMPONENTS)
         tasks += _last_months_statuses(snapshot)
         if with_forecasts:
-            tasks += _tasks(snapshot, _FORECASTS)
+            tasks += _tasks(snapshot, [*products, *components], _FORECASTS)
         results = unstored_hints(snapshot)
         written_at = time.monotonic()
         for analysis, part in tasks:
@@ -49,13 +54,12 @@ def store_results(warehouse: Warehouse, *, with_forecasts: bool = False) -> bool
     return not results or write_results(warehouse, snapshot.version, results)
 
 
-def _tasks(snapshot: Snapshot, analyses: Sequence[StoredPerPart[Any]]) -> list[_Task]:
+def _tasks(snapshot: Snapshot, names: Sequence[str], analyses: Sequence[StoredPerPart[Any]]) -> list[_Task]:
     """Return the pairs of analysis and part that have no up-to-date stored result.
 
     They are in order of part, so that each part's spells are read once.
     """
-    names = tuple(name for name, each in snapshot.parts.items() if each.is_used or not each.holdings)
-    parts = populations(snapshot, Selection(names)) if names else []
+    parts = populations(snapshot, Selection(tuple(names))) if names else []
     tasks = [(analysis, part) for analysis in analyses for part in analysis.unstored(parts)]
     return sorted(tasks, key=lambda task: task[1].name)
 

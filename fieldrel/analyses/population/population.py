@@ -154,17 +154,21 @@ class Population:
         spells = _spells(self._without_grouped_filters(), False)
         return self.selected(spells.where(spells.in_cohort), by_spell=False)
 
-    def unit_spells(self, month: int | None = None, *, serial: str | None = None, by_spell: bool = False) -> Spells:
+    def unit_spells(
+        self, month: int | None = None, *, serial: str | None = None, by_spell: bool = False, only_returns: bool = False
+    ) -> Spells:
         """Return the spells in service unit by unit, ungrouped: all, or those of one cohort month or serial number.
 
-        Filters apply to where each unit began or, with `by_spell`, to where each spell was run.
+        Filters apply to where each unit began or, with `by_spell`, to where each spell was run. `only_returns` keeps
+        the spells that end in a failure or in planned work, which is much quicker.
         """
         # An assumed install's month is not stored.
         cohort = {} if self.selection.cohort == "install" else {f"{self.selection.cohort}_month": month}
         wanted = {name: value for name, value in (cohort | {"serial_number": serial}).items() if value is not None}
         pieces = []
         for member, part in enumerate(self.selection.parts):
-            stored = concatenated(self.snapshot.unit_spells(part, lambda piece: piece, equal_to=wanted))
+            read = self.snapshot.unit_spells(part, lambda piece: piece, equal_to=wanted, only_returns=only_returns)
+            stored = concatenated(read)
             pieces.append(self._resolver(member)(stored.append_column("part_number", pa.repeat(part, len(stored)))))
         spells = self.selected(pooled(pieces), by_spell=by_spell)
         return spells if month is None else spells.where(self.cohort_of(spells) == month)

@@ -41,6 +41,7 @@ class Problem:
     evidence: FailureSeries
     is_young: bool = False  # so that its excess may yet die out
     bad_lots: tuple[int, ...] = ()  # the bad ship months that it accounts for
+    products: tuple[str, ...] = ()  # in which a component's failures lie, the one with the most first
 
     @property
     def excess(self) -> float:

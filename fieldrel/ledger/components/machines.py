@@ -10,7 +10,7 @@ import pyarrow as pa
 from fieldrel.arrays import Bools, Ints
 from fieldrel.ledger.arrow import row_codes
 from fieldrel.ledger.codes import NONE, Outcome
-from fieldrel.ledger.columns import GROUPED_SPELLS, grouped
+from fieldrel.ledger.columns import GROUPED_SPELLS, ends_in_return, grouped
 from fieldrel.ledger.components.bill import Holding, sockets_by_ship_day
 from fieldrel.ledger.components.lines import claim_lines
 from fieldrel.ledger.components.sockets import (
@@ -65,6 +65,12 @@ class EventfulMachines:
         """Return the spells of a component's sockets in these machines, machine by machine."""
         sockets = replaced_sockets(self.lives, _sockets_of(self.lives, holdings), self.lines_with(component))
         return _with_socket_columns(sockets, holdings[0].product)
+
+    def returns(self, component: str, holdings: Sequence[Holding]) -> pa.Table:
+        """Return the spells of a component's sockets that end in a failure or in planned work, machine by machine."""
+        lives, lines = self.touched(component, self.lives.column_names)
+        sockets = replaced_sockets(lives, _sockets_of(lives, holdings), lines)
+        return _with_socket_columns(sockets.filter(ends_in_return(sockets)), holdings[0].product)
 
     def touched(
         self, component: str, columns: Iterable[str], *, or_moved: bool = False

@@ -15,7 +15,7 @@ from fieldrel.arrays import Bools, Ints
 from fieldrel.ledger.actions.parts_used import PARTS_USED
 from fieldrel.ledger.building.histories import spread
 from fieldrel.ledger.codes import FOREVER, NONE, Finding, Outcome
-from fieldrel.ledger.columns import SERVICE_SUMS, UNIT_SUMS
+from fieldrel.ledger.columns import SERVICE_SUMS, UNIT_SUMS, ends_in_return
 from fieldrel.own_columns import OF_FAILURE, OWN, concatenated
 
 PRODUCT = OWN + "product"
@@ -136,12 +136,7 @@ def _swaps(lines: pd.DataFrame, life: Ints, sockets: Ints) -> _Swaps:
 def goes_on(lives: pa.Table) -> Bools:
     """Mark the spells that end in a claim or a planned visit from which the machine runs straight on."""
     start, end, is_first = (lives[name].to_numpy() for name in ("start", "end", "first"))
-    return _is_return(lives) & np.append(~is_first[1:] & (start[1:] == end[:-1]), False)[: len(lives)]
-
-
-def _is_return(lives: pa.Table) -> Bools:
-    """Mark the spells that end in a failure or in planned work."""
-    return np.asarray((lives["outcome"].to_numpy() >= Outcome.FAIL) | (lives["work"].to_numpy() > 0))
+    return ends_in_return(lives) & np.append(~is_first[1:] & (start[1:] == end[:-1]), False)[: len(lives)]
 
 
 def _joined(
@@ -166,7 +161,7 @@ def _joined(
             columns[name] = lives[name].take(ends if name in ("end", "usage", "usage_day") else starts)
 
     # Where a return takes the machine out of service, its other sockets leave with it.
-    is_others = _is_return(lives)[ends] & ~is_own
+    is_others = ends_in_return(lives)[ends] & ~is_own
     outcome = np.where(
         is_others, np.where(goes_on(lives)[ends], Outcome.MOVED, Outcome.REMOVED), lives["outcome"].to_numpy()[ends]
     )

@@ -6,8 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from fieldrel.ledger.arrow import row_codes
-from fieldrel.ledger.codes import Outcome
-from fieldrel.ledger.columns import GROUP_KEYS, UNIT_SUMS, grouped
+from fieldrel.ledger.columns import GROUP_KEYS, UNIT_SUMS, ends_in_return, grouped
 from fieldrel.own_columns import concatenated
 
 _KNOWN = ("known_from", "known_until")
@@ -18,7 +17,7 @@ def netted(spells: pa.Table, labels: Sequence[str]) -> pa.Table:
 
     A spell with negative units cancels a like one. So does the end of one version the start of an equal one.
     """
-    is_return = (spells["outcome"].to_numpy() >= Outcome.FAIL) | (spells["work"].to_numpy() > 0)
+    is_return = ends_in_return(spells)
     returns = grouped(spells.filter(is_return), labels)
     rest = spells.select(returns.column_names).filter(~is_return)
     kind = np.tile(row_codes(rest, [name for name in (*GROUP_KEYS, *labels) if name not in _KNOWN]), 2)

@@ -137,14 +137,20 @@ class ComponentReader:
             pieces, sockets = self._pieces(product), self.eventful(product).sockets(component, own)
             for column, value in equal_to.items():
                 pieces = pieces.where_equal(column, value)
-                sockets = sockets.filter(is_true(pc.equal(sockets[column], value)))
 
             def of_uneventful(spells: pa.Table, own: Sequence[Holding] = own) -> T:
                 """Call `work` on the sockets of the machines among these spells to which nothing has happened."""
                 return work(uneventful_sockets(with_site_details(spells, self._inputs.sites), own))
 
-            results += [*pieces.map(of_uneventful), work(sockets)]
+            results += [*pieces.map(of_uneventful), work(_where_equal(sockets, equal_to))]
         return results
+
+    def map_returns(
+        self, component: str, holdings: Sequence[Holding], work: Callable[[pa.Table], T], equal_to: Mapping[str, object]
+    ) -> list[T]:
+        """Do as `map_sockets` does with only the spells that end in a failure or in planned work."""
+        returns = (self.eventful(product).returns(component, own) for product, own in _by_product(holdings))
+        return [work(_where_equal(concatenated(returns), equal_to))]
 
     def _claimless(self, product: str, labels: Sequence[str]) -> pa.Table:
         """Return the groups that a product's machines would have had with no claims, with these labels kept apart."""
@@ -179,3 +185,10 @@ def _by_product(holdings: Sequence[Holding]) -> Iterator[tuple[str, list[Holding
     """Yield each product with its holdings."""
     for product, own in itertools.groupby(sorted(holdings), lambda each: each.product):
         yield product, list(own)
+
+
+def _where_equal(spells: pa.Table, values: Mapping[str, object]) -> pa.Table:
+    """Keep the spells that have these values in these columns."""
+    for column, value in values.items():
+        spells = spells.filter(is_true(pc.equal(spells[column], value)))
+    return spells

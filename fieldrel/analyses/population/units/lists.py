@@ -68,7 +68,7 @@ def failed_units(
     `ship_month` keeps the failures that count in that cohort, `month` those of that calendar month, and `search` those
     whose text holds all of its words.
     """
-    spells = population.unit_spells(ship_month, by_spell=ship_month is None)
+    spells = population.unit_spells(ship_month, by_spell=ship_month is None, only_returns=True)
     if ship_month is None:
         spells = spells.where(population.returned(spells) | population.planned(spells))
     else:
