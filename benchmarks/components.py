@@ -71,9 +71,10 @@ def write_files(folder: Path, machines: int) -> None:
     units = units.assign(part_number=products[product], ship_date=shipped, lot=np.char.add("L", lot.astype(str)))
     units.assign(plant=random.choice(["East", "West"], machines)).to_csv(folder / "shipments.csv", index=False)
 
-    unit = np.repeat(np.arange(machines), random.poisson(0.16, machines))
-    failed, weights = shipped[unit] + random.integers(1, 730, len(unit)), 1 / np.arange(1, 51)
-    component = bill[product[unit], random.choice(50, len(unit), p=weights / weights.sum())]
+    weights = (1 + bill % 3) / (1 + bill)  # a component has one rate in all its sockets
+    unit = np.repeat(np.arange(machines), random.poisson(0.16 * (weights.sum(1) / weights.sum(1).mean())[product]))
+    failed, shares = shipped[unit] + random.integers(1, 730, len(unit)), (weights / weights.sum(1)[:, None]).cumsum(1)
+    component = bill[product[unit], (random.random((len(unit), 1)) > shares[product[unit], :-1]).sum(1)]
     claims = units.iloc[unit, :2].assign(fail_date=failed, reported_date=failed + random.integers(0, 20, len(unit)))
     claims = claims.assign(case_number=np.arange(len(unit)), cost=random.gamma(4, 50, len(unit)).round(2))
     claims = claims.assign(component=np.char.add("C-", component.astype(str)), causal="Y", line=1)

@@ -14,6 +14,7 @@ from fieldrel.analyses.problems.problem import Problem
 from fieldrel.analyses.problems.whole_part import part_findings
 from fieldrel.arrays import Bools
 from fieldrel.dates import months_of
+from fieldrel.dimensions import GROUPED
 from fieldrel.ledger.components.sockets import PRODUCT
 
 WHOLE_PART = ""  # in place of a scope's key: the part's last twelve months, in which any problem of the whole part lies
@@ -37,8 +38,11 @@ def failures_in_products(component: Population) -> Overlaps:
     own = part_findings.result(component)
     if own is None:
         return {}
-    snapshot, as_of = component.snapshot, component.selection.as_of
-    failures = component.unit_spells(only_returns=True)
+    names, as_of = tuple(component.members[0].products), component.selection.as_of
+    of_products = part_findings(populations(component.snapshot, Selection(names, as_of=as_of)))
+    named = [each for found in (own, *of_products) if found for each in found.searched.named]
+    are_grouped = all(name in (*GROUPED, "product") for each in named for name, _ in each.where.filters)
+    failures = component.spells if are_grouped else component.unit_spells(only_returns=True)
     failures = failures.where(component.counted(failures))
     is_recent = (months_of(failures.end) >= own.span.first) & (months_of(failures.end) <= own.span.last)
 
@@ -47,13 +51,12 @@ def failures_in_products(component: Population) -> Overlaps:
         return {each.where.key: each.where.holds_failures(failures) for each in problems} | {WHOLE_PART: is_recent}
 
     overlaps: Overlaps = {key: {} for key in scopes(own.searched.named)}
-    products = populations(snapshot, Selection(tuple(component.members[0].products), as_of=as_of))
-    for product, found in zip(products, part_findings(products), strict=True):
-        of_product, theirs = failures.has(PRODUCT, [product.name]), scopes(found.searched.named if found else ())
+    for product, found in zip(names, of_products, strict=True):
+        of_product, theirs = failures.has(PRODUCT, [product]), scopes(found.searched.named if found else ())
         for key, inside in scopes(own.searched.named).items():
             if (weights := failures.units * (inside & of_product)).any():
                 within = {their_key: float(weights @ mask) for their_key, mask in theirs.items()}
-                overlaps[key][product.name] = Overlap(float(weights.sum()), within)
+                overlaps[key][product] = Overlap(float(weights.sum()), within)
     return overlaps
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,7 @@ from fieldrel.ledger.sums.versions import netted
 from fieldrel.own_columns import column_or_blank, concatenated, with_column
 
 SINGLE_MACHINE = "single_machine"  # the label that keeps apart the machines which are not like many others
+_HELD = "held"  # the number of sockets, while the machines of several products are in one table
 _ERA = "era"  # how often the bill of materials had changed by a machine's ship day
 
 
@@ -40,24 +42,24 @@ class EventfulMachines:
 
     lives: pa.Table  # each with its spells together and in order
     life: Ints  # of each row
-    lines: pd.DataFrame  # as `claim_lines` gives them
-    lines_of: dict[str, Ints]  # by component
+    lines_of: dict[str, pd.DataFrame]  # by component, as `claim_lines` gives them
+    no_lines: pd.DataFrame
 
     @classmethod
     def of(cls, spells: pa.Table, names: Mapping[str, str], prices: Mapping[str, float]) -> "EventfulMachines":
         """Sort the eventful spells of one product into lives, and read their claims' lines."""
         lives = spells.take(np.argsort(row_codes(spells, ["serial_number", "known_from"]), kind="stable"))
         lines = claim_lines(lives, names, prices)
-        lines_of = {str(name): np.asarray(rows) for name, rows in lines.groupby("component").indices.items()}
-        return cls(lives, np.cumsum(lives["first"].to_numpy()) - 1, lines, lines_of)
+        lines_of = {str(name): own for name, own in lines.groupby("component")}
+        return cls(lives, np.cumsum(lives["first"].to_numpy()) - 1, lines_of, lines[:0])
 
     def lines_with(self, component: str) -> pd.DataFrame:
         """Return the lines on which a component was used."""
-        return self.lines.iloc[self.lines_of.get(component, [])]
+        return self.lines_of.get(component, self.no_lines)
 
     def known_lines(self, month: int, component: str | None = None) -> pd.DataFrame:
         """Return the lines, or those of one component, as they were known in a month, each with its `day`."""
-        lines = self.lines if component is None else self.lines_with(component)
+        lines = pd.concat([self.no_lines, *self.lines_of.values()]) if component is None else self.lines_with(component)
         since, until, day = (self.lives[name].to_numpy()[lines["row"]] for name in ("known_from", "known_until", "end"))
         return lines.assign(day=day)[(since <= month) & (until > month)]
 
@@ -109,40 +111,45 @@ def claimless_groups(
     `uneventful` are the other machines, as `grouped_by_era` gives them. All components share the result.
     """
     lives = _with_labels(eventful.lives, labels).select([*GROUPED_SPELLS.names, *labels])
-    healed = grouped_by_era(without_claims(lives)[0], labels, change_days)
+    healed = grouped_by_era(without_claims(lives), labels, change_days)
     return netted(concatenated([*uneventful, healed]), [*labels, _ERA]).drop_columns(_ERA)
 
 
-def socket_groups(
-    claimless: pa.Table,
-    eventful: EventfulMachines,
-    component: str,
-    holdings: Sequence[Holding],
-    *,
-    are_named: bool = False,
-) -> pa.Table:
-    """Return the grouped spells of a component's sockets in one product, from the product's `claimless_groups`.
+class Holder(NamedTuple):
+    """A product that holds a component: its `claimless_groups`, its eventful machines, and how many it holds."""
+
+    claimless: pa.Table
+    eventful: EventfulMachines
+    holdings: Sequence[Holding]
+
+
+def socket_groups(component: str, holders: Sequence[Holder], *, are_named: bool = False) -> pa.Table:
+    """Return the grouped spells of a component's sockets in all its products.
 
     Only the machines in which the component was used are worked out singly, and exchanged for their claimless spells.
     If they `are_named`, they keep their serial number as `SINGLE_MACHINE`, and so do those with a move or a break.
     """
-    labels = [name for name in claimless.column_names if name not in GROUPED_SPELLS.names]
-    lives, lines = eventful.touched(
-        component, [*claimless.column_names, *["serial_number"] * are_named], or_moved=are_named
-    )
-    healed = without_claims(lives.select([name for name in lives.column_names if name != "serial_number"]))[0]
+    claimless, lives, lines, rows_before = [], [], [], 0
+    for holder in holders:
+        columns = [*holder.claimless.column_names, *(["serial_number"] if are_named else [])]
+        touched, own_lines = holder.eventful.touched(component, columns, or_moved=are_named)
+        for tables, table in ((claimless, holder.claimless), (lives, touched)):
+            table = with_column(table, PRODUCT, pa.repeat(holder.holdings[0].product, len(table)))
+            tables.append(table.append_column(_HELD, pa.array(_sockets_of(table, holder.holdings))))
+        lines.append(own_lines.assign(row=own_lines["row"] + rows_before))
+        rows_before += len(touched)
+    whole, touched = (concatenated(each).combine_chunks() for each in (claimless, lives))
+    healed = without_claims(touched)
+    taken_out = untouched_sockets(healed, healed[_HELD].to_numpy())
     pieces = [
-        untouched_sockets(claimless, _sockets_of(claimless, holdings)),
-        scaled(taken_out := untouched_sockets(healed, _sockets_of(healed, holdings)), np.full(len(taken_out), -1)),
-        replaced_sockets(lives, _sockets_of(lives, holdings), lines),
+        untouched_sockets(whole, whole[_HELD].to_numpy()),
+        scaled(taken_out, np.full(len(taken_out), -1)),
+        replaced_sockets(touched, touched[_HELD].to_numpy(), pd.concat(lines)),
     ]
-    named = (
-        [_with_socket_columns(pieces.pop(), holdings[0].product).rename_columns({"serial_number": SINGLE_MACHINE})]
-        if are_named
-        else []
-    )
-    spells = _with_socket_columns(concatenated(pieces), holdings[0].product)
-    return concatenated([netted(spells, list(dict.fromkeys([*labels, *SOCKET_COLUMNS]))), *named])
+    labels = [name for name in whole.column_names if name not in (*GROUPED_SPELLS.names, _HELD, PRODUCT)]
+    named = [pieces.pop().rename_columns({"serial_number": SINGLE_MACHINE}).drop_columns(_HELD)] if are_named else []
+    groups = netted(_with_socket_columns(concatenated(pieces)), [*labels, *SOCKET_COLUMNS])
+    return concatenated([groups, *named])
 
 
 def _ship_days(spells: pa.Table) -> Ints:
@@ -162,9 +169,10 @@ def _with_labels(spells: pa.Table, labels: Sequence[str]) -> pa.Table:
     return spells
 
 
-def _with_socket_columns(spells: pa.Table, product: str) -> pa.Table:
+def _with_socket_columns(spells: pa.Table, product: str | None = None) -> pa.Table:
     """Return the spells with their product's name, and with a blank for any other column of sockets that they lack."""
-    spells = with_column(spells, PRODUCT, pa.repeat(product, len(spells)))
+    if product:
+        spells = with_column(spells, PRODUCT, pa.repeat(product, len(spells)))
     for name, kind in SOCKET_COLUMNS.items():
         if name not in spells.column_names:
             spells = spells.append_column(name, pa.nulls(len(spells), kind))

@@ -56,15 +56,15 @@ def untouched_sockets(machines: pa.Table, sockets: Ints) -> pa.Table:
     return spells if sockets.all() else spells.filter(sockets > 0)
 
 
-def without_claims(lives: pa.Table) -> tuple[pa.Table, Ints]:
-    """Return the spells that machines would have had with no claims, and the row of `lives` at which each starts.
+def without_claims(lives: pa.Table) -> pa.Table:
+    """Return the spells that machines would have had with no claims.
 
     `lives` holds whole lives, each with its spells together and in order.
     """
     is_last = ~goes_on(lives)
     ends = np.flatnonzero(is_last)
     starts = np.append(0, ends[:-1] + 1)[: len(ends)]
-    return _joined(lives, starts, ends, np.zeros(len(ends), dtype=bool), np.ones(len(ends), dtype=bool)), starts
+    return _joined(lives, starts, ends, np.zeros(len(ends), dtype=bool), np.ones(len(ends), dtype=bool))
 
 
 def replaced_sockets(lives: pa.Table, sockets: Ints, lines: pd.DataFrame) -> pa.Table:

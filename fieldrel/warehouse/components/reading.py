@@ -21,6 +21,7 @@ from fieldrel.ledger.components.bill import Bill, Holding, most_sockets, usual_n
 from fieldrel.ledger.components.machines import (
     SINGLE_MACHINE,
     EventfulMachines,
+    Holder,
     claimless_groups,
     grouped_by_era,
     is_eventful,
@@ -29,7 +30,7 @@ from fieldrel.ledger.components.machines import (
 )
 from fieldrel.ledger.components.sockets import SOCKET_COLUMNS
 from fieldrel.ledger.spellings import PART, Spellings
-from fieldrel.own_columns import concatenated, with_column
+from fieldrel.own_columns import concatenated
 from fieldrel.records import ALIASES, BOM, EVENTS, PARTS, SITES
 from fieldrel.warehouse.database import bulk, schema
 from fieldrel.warehouse.derived import spell_blobs
@@ -57,9 +58,7 @@ class ComponentInputs:
         usual = functools.partial(spellings.of, PART)
         pairs = sa.select(events.part_number, events.component).where(events.component.is_not(None)).distinct()
         used = sorted(connection.execute(pairs))
-        rows = bulk.read_records(connection, BOM).select(BOM.schema.names)
-        for name in ("product", "component"):
-            rows = with_column(rows, name, pa.array(map(usual, rows[name].to_pylist()), pa.string()))
+        rows = spellings.applied_to_bom(bulk.read_records(connection, BOM).select(BOM.schema.names))
         parts = bulk.read_records(connection, PARTS).sort_by("id").select(["part_number", "replacement_cost"])
         prices = {usual(name): cost for name, cost in zip(*parts.to_pydict().values(), strict=True) if cost}
         bill, spelt = Bill(rows), sorted({component for _, component in used})
@@ -114,16 +113,11 @@ class ComponentReader:
     def groups(self, component: str, holdings: Sequence[Holding], labels: Sequence[str] = ()) -> pa.Table:
         """Return the grouped spells of a component's sockets, with these further labels kept apart."""
         further = tuple(sorted(set(labels) - {*GROUPED_SPELLS.names, *SOCKET_COLUMNS}))
-        return concatenated(
-            socket_groups(
-                self._claimless(product, further),
-                self.eventful(product),
-                component,
-                own,
-                are_named=SINGLE_MACHINE in labels,
-            )
+        holders = [
+            Holder(self._claimless(product, further), self.eventful(product), own)
             for product, own in _by_product(holdings)
-        ).combine_chunks()
+        ]
+        return socket_groups(component, holders, are_named=SINGLE_MACHINE in labels).combine_chunks()
 
     def map_sockets(
         self, component: str, holdings: Sequence[Holding], work: Callable[[pa.Table], T], equal_to: Mapping[str, object]

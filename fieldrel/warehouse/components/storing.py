@@ -13,7 +13,6 @@ from fieldrel.digests import digest
 from fieldrel.dimensions import dimension_named
 from fieldrel.ledger.codes import FOREVER
 from fieldrel.ledger.components.bill import Holding, most_sockets
-from fieldrel.ledger.components.machines import EventfulMachines
 from fieldrel.ledger.spells import NOT_RECORDED
 from fieldrel.ledger.sums.tally import Tally
 from fieldrel.ledger.sums.value_counts import commonest_first
@@ -96,14 +95,16 @@ def _summary(
     for product, summary in products.items():
         own, machines = [each for each in holdings if each.product == product], reader.eventful(product)
         sockets, lines = most_sockets(own), machines.lines_with(component)
+        failed = np.repeat(lines["row"].to_numpy(), lines["failures"].to_numpy())
+        failed = failed[machines.lives["known_until"].to_numpy()[failed] == FOREVER]
         for name in summary["values"].keys() - {"reason", "product", *of_failures}:
             values[name].update({value: sockets * units for value, units in summary["values"][name].items()})
         values["product"][product] = sockets * Tally(*summary["tally"]).units
         for name in ("reason", *of_failures):
-            values[name].update(_failures_by_value(machines, component, dimension_named(name).of_failure))
+            values[name].update(_counts(column_or_blank(machines.lives, dimension_named(name).of_failure).take(failed)))
         latest |= {kind: max(day, latest.get(kind, day)) for kind, day in summary["latest"].items()}
         are_named &= sockets <= 1 or bool(lines["socket"].notna().all())
-        lines_used.append(lines[["row", "failures", "bears_cost"]].to_numpy(int).tobytes())
+        lines_used.append(b"".join(lines[name].to_numpy().tobytes() for name in ("row", "failures", "bears_cost")))
     failures = values["reason"].total()
     return {
         **{name: any(each.get(name) for each in products.values()) for name in (*HAS, "has_counts")},
@@ -122,9 +123,6 @@ def _summary(
     }
 
 
-def _failures_by_value(machines: EventfulMachines, component: str, label: str) -> Counter[str]:
-    """Count a component's failures in these machines, as known today, by their value of a label such as the reason."""
-    lines = machines.lines_with(component)
-    rows = np.repeat(lines["row"].to_numpy(), lines["failures"].to_numpy())
-    rows = rows[machines.lives["known_until"].to_numpy()[rows] == FOREVER]
-    return Counter(pc.fill_null(column_or_blank(machines.lives, label).take(rows), NOT_RECORDED).to_pylist())
+def _counts(values: pa.ChunkedArray) -> dict[str, int]:
+    """Count how often each value occurs."""
+    return {each["values"] or NOT_RECORDED: each["counts"] for each in pc.value_counts(values).to_pylist()}
