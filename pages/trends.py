@@ -9,7 +9,7 @@ from fieldrel.analyses.population.far_dates import rows_to_chart
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.segments import WHOLE, segments
 from fieldrel.analyses.population.units.lists import failed_units
-from fieldrel.analyses.trends.rates import deciding_question, monthly_rates, rate_verdict
+from fieldrel.analyses.trends.rates import RECENT_MONTHS, deciding_question, monthly_rates, rate_verdict
 from fieldrel.analyses.trends.removed import fraction_removed
 from fieldrel.analyses.trends.rocof import rocof
 from fieldrel.charts import theme, trends
@@ -17,6 +17,7 @@ from fieldrel.dates import month_name
 from fieldrel.errors import NotFoundError
 from fieldrel.tables.records import FailedUnitsOptions
 from fieldrel.tables.trends import RatesOptions, RemovedOptions
+from fieldrel.web.cards.components import by_component, has_components
 from fieldrel.web.cards.data.part_editor import goal_hint
 from fieldrel.web.cards.later import later
 from fieldrel.web.cards.measures import more_measures
@@ -92,9 +93,13 @@ def content(view: View) -> Content:
 
 @later
 def in_depth(view: View) -> list[Any]:
-    """Build the lower cards, which load after the page: the fraction removed and the monthly table."""
-    options = RatesOptions.from_query(view.query)
-    return [removed(view), monthly_table(view, charted_series(all_series(view, options)), options)]
+    """Build the lower cards, which load after the page: the components, the fraction removed and the table."""
+    options, own = RatesOptions.from_query(view.query), view.subject.selection
+    return [
+        by_component(view, own, RECENT_MONTHS, by_cost=True) if has_components(view, own) else None,
+        removed(view),
+        monthly_table(view, charted_series(all_series(view, options)), options),
+    ]
 
 
 def charted_series(series: Series) -> Series:

@@ -25,7 +25,7 @@ from fieldrel.web.widgets.blocks import attributes
 FILTERS = {"part": "Part"} | {name: DIMENSIONS[name].label for name in PROMINENT}
 TASKS = {
     "Review": ("/", "/alerts", "/trends", "/control-charts", "/report"),
-    "Find the cause": ("/pareto", "/cohorts", "/ship-month", "/compare"),
+    "Find the cause": ("/pareto", "/suppliers", "/cohorts", "/ship-month", "/compare"),
     "Model": ("/projections", "/systems", "/failure-rates"),
     "Plan": ("/costs", "/order-list", "/spares"),
     "Set up": ("/data", "/tidy", "/glossary"),

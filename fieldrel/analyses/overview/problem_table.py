@@ -20,7 +20,7 @@ def problems_table(followed: list[TrackedProblem]) -> pd.DataFrame:
     """Return a table with a row for each problem."""
     columns = "part shape first_month last_month segment reason raised current observed expected excess excess_cost"
     columns += " units_exposed more_expected summary status owner p_value problem suspect_ship_months"
-    columns += " id title trend root_cause fixed_from fix open_actions overdue_actions merged_ids"
+    columns += " id title trend root_cause fixed_from fix open_actions overdue_actions merged_ids products"
     return pd.DataFrame([_row(each) for each in followed], columns=columns.split()).astype({"id": "Int64"})
 
 
@@ -57,6 +57,7 @@ def _row(followed: TrackedProblem) -> dict[str, object]:
         "open_actions": sum(not each.done_on for each in followed.actions),
         "overdue_actions": len(followed.overdue),
         "merged_ids": " ".join(str(number) for number in followed.pieces if number != record.id) or None,
+        "products": ", ".join(problem.products) or None,
     }
 
 

@@ -89,7 +89,7 @@ def _claims_of(part: Population, found: list[TrackedProblem]) -> pd.DataFrame:
     spells = spells.where(part.returned(spells) & names_none)
     problem = np.full(len(spells), None, dtype=object)
     for each in reversed(found):
-        problem[each.problem.where.holds_failures(spells)] = each.problem.title
+        problem[each.problem.where.holds_failures(spells)] = each.heading
     texts = {name: spells.label(name).to_pandas() for name in ("case_number", "serial_number", "reason", "comment")}
     usual = part.setting("replacement_cost") or price(part).mean
     return pd.DataFrame(texts).assign(

@@ -42,6 +42,7 @@ class Problem:
     is_young: bool = False  # so that its excess may yet die out
     bad_lots: tuple[int, ...] = ()  # the bad ship months that it accounts for
     products: tuple[str, ...] = ()  # in which a component's failures lie, the one with the most first
+    takes_in: tuple[tuple[str, ProblemScope], ...] = ()  # the findings in those products that only repeat it
 
     @property
     def excess(self) -> float:

@@ -11,6 +11,7 @@ from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.population.stored import StoredPerPart
 from fieldrel.analyses.problems.problem import Problem
+from fieldrel.analyses.problems.scope import ProblemScope
 from fieldrel.analyses.problems.whole_part import part_findings
 from fieldrel.arrays import Bools
 from fieldrel.dates import months_of
@@ -70,6 +71,7 @@ def one_for_each_cause(problems: Sequence[Problem], overlaps: Mapping[str, Overl
     spread = {id(each): overlaps[each.part].get(_key(each), {}) for each in of_components}
     totals = {key: max(sum(each.failures for each in own.values()), 1) for key, own in spread.items()}
     kept, taken_in, already_counted = [], Counter[int](), defaultdict[str, float](float)
+    repeats = defaultdict[int, list[tuple[str, ProblemScope]]](list)
     # Problems of a whole part come last, since they leave out what the part's narrower ones explain.
     for problem in sorted((each for each in problems if each.part not in overlaps), key=lambda each: not _key(each)):
         shared = [
@@ -77,7 +79,8 @@ def one_for_each_cause(problems: Sequence[Problem], overlaps: Mapping[str, Overl
             for each in of_components
             if (overlap := spread[id(each)].get(problem.part))
         ]
-        explained = sum(count * each.excess / totals[id(each)] for each, count, _ in shared)
+        shares = {id(each): count * each.excess / totals[id(each)] for each, count, _ in shared}
+        explained = sum(shares.values())
         alike = [(each, count) for each, count, of_product in shared if _is_alike(each, problem, count / of_product)]
         if not _key(problem):
             explained -= already_counted[problem.part]
@@ -85,10 +88,13 @@ def one_for_each_cause(problems: Sequence[Problem], overlaps: Mapping[str, Overl
         if explained < problem.excess / 2 or len({each.part for each, _ in alike}) >= _MANY_COMPONENTS:
             kept.append(problem)
             taken_in.update({id(each): count for each, count in alike})
+        elif shares:
+            repeats[max(shares, key=shares.__getitem__)].append((problem.part, problem.where))
     for each in of_components:
         if taken_in[id(each)] <= totals[id(each)] / 2:
             largest_first = sorted(spread[id(each)].items(), key=lambda item: -item[1].failures)
-            kept.append(dataclasses.replace(each, products=tuple(name for name, _ in largest_first)))
+            products = tuple(name for name, _ in largest_first)
+            kept.append(dataclasses.replace(each, products=products, takes_in=tuple(repeats[id(each)])))
     return kept
 
 

@@ -133,5 +133,6 @@ def _with_finding(problem: Problem, finding: Problem | None, opened: int) -> Pro
         current=finding.current,
         rivals=(f"the {finding.what.removesuffix(',')}",) if is_other else (),
         is_young=finding.is_young,
+        products=finding.products,
         bad_lots=tuple(lot for lot in finding.bad_lots if problem.where.holds_ship_months(np.array(lot))),
     )

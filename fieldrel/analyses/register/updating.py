@@ -30,6 +30,7 @@ def up_to_date(snapshot: Snapshot, stored: Register, findings: Sequence[Problem]
     """
     register = stored.copy()
     adopt_problem_follow_ups(snapshot, register, findings)
+    _hand_to_components(snapshot, register, findings)
     found, months = _findings_by_part(findings), by_problem(stored.months.values())
     records, imports = records_by_part(snapshot, register), standing_imports(snapshot)
     lost = [record for name, own in records.items() if name not in snapshot.parts for record in own]
@@ -50,6 +51,17 @@ def up_to_date(snapshot: Snapshot, stored: Register, findings: Sequence[Problem]
         register.update(record.id, basis=None, assessment=gone.to_json())
     adopt_alert_follow_ups(snapshot, register)
     return register
+
+
+def _hand_to_components(snapshot: Snapshot, register: Register, findings: Sequence[Problem]) -> None:
+    """Move a product's stored problem, with its number and owner, to the component that turns out to be its cause."""
+    records = records_by_part(snapshot, register)
+    for finding in findings:
+        for product, where in finding.takes_in:
+            for record in records[product]:
+                is_same = Description.read(record.description, snapshot.spellings).where.is_same(where.key)
+                if is_same and not record.is_described_by_hand and register.problems[record.id].part == record.part:
+                    register.enter(record.id, None, part=finding.part)
 
 
 def replayed(

@@ -8,6 +8,7 @@ from fieldrel.analyses.population.selection import Selection
 from fieldrel.charts.measures import pareto_chart
 from fieldrel.ledger.spells import NOT_RECORDED
 from fieldrel.money import with_currency
+from fieldrel.web.cards.problem_lists import address
 from fieldrel.web.links import link
 from fieldrel.web.view import View
 from fieldrel.web.widgets import blocks
@@ -34,33 +35,32 @@ def by_component(view: View, selection: Selection, months: int | None, *, by_cos
         return [blocks.empty("No component was replaced in this period.")]
     measure = "cost" if by_cost and table["cost"].sum() > 0 else "failures"
     names = "part" if table["component"].nunique() == 1 and table["part"].nunique() > 1 else "component"
-    found = [each.problem for each in problems(view.snapshot, selection) if each.needs_attention]
-    open_problems = {(product, each.part): each.title for each in reversed(found) for product in each.products}
+    found = [each for each in reversed(problems(view.snapshot, selection)) if each.needs_attention]
+    open_problems = {(product, each.problem.part): each for each in found for product in each.problem.products}
+    own = [open_problems.get(pair) for pair in zip(table["part"], table["component"], strict=True)]
     table = table.assign(
-        problem=[open_problems.get(pair) for pair in zip(table["part"], table["component"], strict=True)]
+        problem=[each and each.title for each in own], address=[each and address(view, each) for each in own]
     )
     table = table.sort_values(measure, ascending=False, kind="stable")
     totals = table.groupby(names, as_index=False)[measure].sum()
 
-    def own_page(path: str, row: Row) -> str | None:
-        """Return the address of a page about a row's component, with the filters kept."""
-        return (
-            None
-            if row["component"] == NOT_RECORDED
-            else link(path, selection.to_query() | {"part": [row["component"]]})
-        )
+    def trends(row: Row) -> str | None:
+        """Return the address of the trends of a row's component, with the filters kept."""
+        query = selection.to_query() | {"part": [row["component"]]}
+        return None if row["component"] == NOT_RECORDED else link("/trends", query)
 
     columns = ["component", "quantity", "failures", "rate", "used"]
     if table["part"].nunique() > 1:
         columns.insert(0, "part")
     return [
+        blocks.note(f"In the last {months} whole months." if months else "So far."),
         blocks.chart(
             "components", pareto_chart(totals, names, measure, with_currency("Cost") if measure == "cost" else "Claims")
         ),
         grid(
             table,
             [*columns, *filled(table, ["cost", "supplier", "problem"])],
-            links={"component": lambda row: own_page("/trends", row), "problem": lambda row: own_page("/alerts", row)},
+            links={"component": trends, "problem": lambda row: row["address"]},
             overrides=headed({"part": "Product", "quantity": "In each", "failures": "Claims"})
             | amounts({"cost": "Cost"}),
         ),
