@@ -8,8 +8,9 @@ import numpy as np
 from fieldrel.analyses.overview.current_findings import current_findings
 from fieldrel.analyses.overview.overview import Overview
 from fieldrel.analyses.overview.part_summary import IN_TROUBLE
-from fieldrel.analyses.population.population import populations
+from fieldrel.analyses.population.population import populations, populations_with_components
 from fieldrel.analyses.population.selection import Selection
+from fieldrel.analyses.problems.problem import Problem
 from fieldrel.analyses.register.description import Assessment
 from fieldrel.analyses.register.tracked import TrackedProblem, action_in_words, tracked
 from fieldrel.analyses.register.updating import records_by_part, replayed, up_to_date
@@ -34,15 +35,16 @@ def update_register(snapshot: Snapshot, parts: tuple[str, ...] = ()) -> _Today:
     """Return the register as the snapshot's records make it, and store that if the stored one is behind.
 
     Every import ends with a call. So does every reader, which is how a warehouse that has just been upgraded gets its
-    numbers. A part that is not listed by default joins the register once it is among the `parts` asked for.
+    numbers. Any part but a listed one or its component joins the register once it is among the `parts` asked for.
     """
-    unlisted = tuple(name for name in parts if name in snapshot.parts and name not in snapshot.listed_parts)
+    always = {*snapshot.listed_parts, *(name for name, each in snapshot.components.items() if each.is_used)}
+    unlisted = tuple(name for name in parts if name in snapshot.parts and name not in always)
 
     def work_out() -> _Today:
         """Attach the findings of the listed parts, and of any other that has a problem or is asked for."""
         stored = stored_register(snapshot)
         followed_up = snapshot.spellings.of_all(PART, (each.part for each in follow_ups(snapshot)))
-        names = {*snapshot.listed_parts, *unlisted, *records_by_part(snapshot, stored), *followed_up}
+        names = {*always, *unlisted, *records_by_part(snapshot, stored), *followed_up}
         names &= snapshot.parts.keys()
         register = up_to_date(snapshot, stored, current_findings(snapshot, sorted(names), None) if names else [])
         assessed = [(each, Assessment.from_json(each.assessment or "")) for each in register.problems.values()]
@@ -58,16 +60,25 @@ def problems(snapshot: Snapshot, selection: Selection) -> list[TrackedProblem]:
     """Return the selected parts' problems, the open ones first and then by extra failures.
 
     Problems are always found from all of a part's units. The selection's filters only hide the problems that are about
-    other units, or about another failure reason.
+    other units, or about another failure reason. A product has the problems of its components too.
     """
-    if not (chosen := populations(snapshot, dataclasses.replace(selection, pool=False))):
+    apart = dataclasses.replace(selection, pool=False)
+    if not (chosen := populations(snapshot, apart)):
         return []
-    names = tuple(each.name for each in chosen)
+    names, own = (
+        tuple(each.name for each in populations_with_components(snapshot, apart)),
+        {each.name for each in chosen},
+    )
     is_of_all = not (selection.parts or selection.values("family"))
+
+    def is_in_chosen(problem: Problem) -> bool:
+        """Tell whether a problem is of a chosen part, or of a component that has failed in one."""
+        return problem.part in own or (problem.part in names and not own.isdisjoint(problem.products or own))
+
     followed = [
         each
         for each in _as_of(snapshot, names, selection.as_of)
-        if each.is_listed and _passes(each, chosen[0].selection) and (is_of_all or each.problem.part in names)
+        if each.is_listed and _passes(each, chosen[0].selection) and (is_of_all or is_in_chosen(each.problem))
     ]
     return sorted(followed, key=lambda each: (not each.needs_attention, -each.problem.excess, each.problem.part))
 
