@@ -10,6 +10,7 @@ import numpy as np
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.population.stored import StoredPerPart
+from fieldrel.analyses.problems.open_claims import rests_on_open_claims
 from fieldrel.analyses.problems.problem import Problem
 from fieldrel.analyses.problems.scope import ProblemScope
 from fieldrel.analyses.problems.whole_part import part_findings
@@ -35,7 +36,10 @@ Overlaps = dict[str, dict[str, Overlap]]  # by the key of the component's proble
 
 @StoredPerPart
 def failures_in_products(component: Population) -> Overlaps:
-    """Count where the failures of each of a component's findings lie among its products and their findings."""
+    """Count where the failures of each of a component's findings lie among its products and their findings.
+
+    A finding that rests on open claims is left out.
+    """
     own = part_findings.result(component)
     if own is None:
         return {}
@@ -51,10 +55,13 @@ def failures_in_products(component: Population) -> Overlaps:
         """Mark the component's failures that lie in each of these problems, and in the last twelve months."""
         return {each.where.key: each.where.holds_failures(failures) for each in problems} | {WHOLE_PART: is_recent}
 
-    overlaps: Overlaps = {key: {} for key in scopes(own.searched.named)}
+    settled = scopes(
+        [each for each in own.searched.named if each.bad_lots or not rests_on_open_claims(component, each)]
+    )
+    overlaps: Overlaps = {key: {} for key in settled}
     for product, found in zip(names, of_products, strict=True):
         of_product, theirs = failures.has(PRODUCT, [product]), scopes(found.searched.named if found else ())
-        for key, inside in scopes(own.searched.named).items():
+        for key, inside in settled.items():
             if (weights := failures.units * (inside & of_product)).any():
                 within = {their_key: float(weights @ mask) for their_key, mask in theirs.items()}
                 overlaps[key][product] = Overlap(float(weights.sum()), within)
@@ -67,8 +74,8 @@ def one_for_each_cause(problems: Sequence[Problem], overlaps: Mapping[str, Overl
     `overlaps` are by component. A product's problem goes if its components' problems make up half of its excess. But
     where it takes in many components alike, the cause is in the machine, and their problems go instead.
     """
-    of_components = [each for each in problems if each.part in overlaps]
-    spread = {id(each): overlaps[each.part].get(_key(each), {}) for each in of_components}
+    of_components = [each for each in problems if _key(each) in overlaps.get(each.part, ())]
+    spread = {id(each): overlaps[each.part][_key(each)] for each in of_components}
     totals = {key: max(sum(each.failures for each in own.values()), 1) for key, own in spread.items()}
     kept, taken_in, already_counted = [], Counter[int](), defaultdict[str, float](float)
     repeats = defaultdict[int, list[tuple[str, ProblemScope]]](list)

@@ -5,6 +5,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fieldrel.arrays import Bools
+
 PARTS_USED = "parts_used"
 _BETWEEN_LINES, _BETWEEN_FIELDS = "\x1e", "\x1f"
 _FIELDS = {
@@ -14,11 +16,17 @@ _FIELDS = {
     "causal": pa.bool_(),
     "parts_cost": pa.float64(),
     "cost": pa.float64(),
+    "is_open": pa.bool_(),  # the claim is not settled, so its causal part may yet be corrected
 }
+_STILL_OPEN = (
+    r"^(re-?)?open|^new$|pending|await|submitted|progress|review|draft|investigat|analysis|^offen|^neu$|bearbeitung|"
+    r"ouvert|en cours|attente|abiert|pendiente"
+)
 
 
 def packed_lines(events: pa.Table, times_used: pa.ChunkedArray) -> pa.ChunkedArray:
     """Return the text that stands for each line of a claim, or a blank where the line names no component."""
+    events = events.append_column("is_open", pc.match_substring_regex(events["status"], _STILL_OPEN, ignore_case=True))
     fields = {name: events[name] for name in _FIELDS}
     fields["quantity"] = pc.multiply(pc.fill_null(events["quantity"], 1), times_used)
     separators = f"[{_BETWEEN_LINES}{_BETWEEN_FIELDS}]"
@@ -45,4 +53,10 @@ def unpacked_lines(parts_used: pa.ChunkedArray) -> pd.DataFrame:
     for position, (name, kind) in enumerate(_FIELDS.items()):
         texts = pc.list_element(fields, position)
         columns[name] = pc.if_else(pc.equal(texts, ""), None, texts).cast(kind)
-    return pa.table(columns | {"causal": pc.fill_null(columns["causal"], False)}).to_pandas()
+    return pa.table(columns | {name: pc.fill_null(columns[name], False) for name in ("causal", "is_open")}).to_pandas()
+
+
+def are_open(parts_used: pa.ChunkedArray) -> Bools:
+    """Mark the claims that have a line which is not yet settled."""
+    lines = unpacked_lines(parts_used)
+    return np.bincount(lines["row"], lines["is_open"], len(parts_used)) > 0
