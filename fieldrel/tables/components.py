@@ -16,7 +16,7 @@ class ComponentOptions(Options):
 class SupplierOptions(Options):
     """The option that names a supplier."""
 
-    supplier: str = Field(description="As in the table suppliers.")
+    supplier: str | None = Field(None, description="Only this supplier.")
 
 
 TABLES = {
@@ -31,7 +31,7 @@ TABLES = {
         lambda snapshot, selection, _: scorecard(snapshot, selection),
     ),
     "supplier-claims": Table(
-        "The claims that one supplier's parts caused, as the basis of a claim for recovery.",
+        "The claims that suppliers' parts have caused, as the basis of a claim for recovery.",
         SupplierOptions,
         lambda snapshot, selection, chosen: supplier_claims(snapshot, selection, chosen.supplier),
     ),

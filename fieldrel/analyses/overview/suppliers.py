@@ -22,7 +22,7 @@ from fieldrel.stats.arguments import ratio
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import listed
 
-_CLAIM_COLUMNS = "supplier part product case_number serial_number ship_date fail_date reason comment cost problem"
+_CLAIM_COLUMNS = "part supplier product case_number serial_number ship_date fail_date reason comment cost problem"
 
 
 def components_table(snapshot: Snapshot, selection: Selection, months: int | None = None) -> pd.DataFrame:
@@ -33,7 +33,8 @@ def components_table(snapshot: Snapshot, selection: Selection, months: int | Non
         return by_component(snapshot, apart, spending, (NONE, FOREVER))
     last = max((each.last_full_month for each in populations(snapshot, apart)), default=0)
     period = (last - months + 1, last)
-    return by_component(snapshot, apart, spending[spending["month"].between(*map(month_key, period))], period)
+    is_inside = spending["month"].between(month_key(period[0]), month_key(last))
+    return by_component(snapshot, apart, spending[is_inside], period)
 
 
 def scorecard(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
@@ -65,20 +66,21 @@ def scorecard(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
     return table.sort_values(["excess_cost", "cost", "failures"], ascending=False, kind="stable", ignore_index=True)
 
 
-def supplier_claims(snapshot: Snapshot, selection: Selection, supplier: str) -> pd.DataFrame:
-    """List every claim that one supplier's parts caused, with its cost and the problem that it lies in."""
-    apart = dataclasses.replace(selection, pool=False)
-    chosen = {each.name for each in populations(snapshot, apart)}
-    parts = [each for each in populations_with_components(snapshot, apart) if each.setting("supplier") == supplier]
-    if not parts:
-        known = sorted({each.settings.supplier for each in snapshot.parts.values() if each.settings.supplier})
+def supplier_claims(snapshot: Snapshot, selection: Selection, supplier: str | None) -> pd.DataFrame:
+    """List every claim that the parts of one supplier, or of any, have caused, with its cost and its problem."""
+    known = sorted({each.settings.supplier for each in snapshot.parts.values() if each.settings.supplier})
+    if supplier and supplier not in known:
         raise NotFoundError(
-            f"No chosen part with records is from '{supplier}'. There are: {listed(known, most=10) or 'none'}."
+            f"No part with records is from '{supplier}'. There are: {listed(known, most=10) or 'none'}."
         )
-    found = _recoverable(snapshot, apart)
+    apart, wanted = dataclasses.replace(selection, pool=False), [supplier] if supplier else known
+    parts = [each for each in populations_with_components(snapshot, apart) if each.setting("supplier") in wanted]
+    if not parts:
+        return pd.DataFrame(columns=_CLAIM_COLUMNS.split())
+    found, chosen = _recoverable(snapshot, apart), {each.name for each in populations(snapshot, apart)}
     table = pd.concat(_claims_of(part, [each for each in found if each.problem.part == part.name]) for part in parts)
-    table = table[table["part"].isin(chosen) | table["product"].isin(chosen)].assign(supplier=supplier)
-    return table[_CLAIM_COLUMNS.split()].sort_values(["part", "fail_date", "serial_number"], ignore_index=True)
+    table = table[table["part"].isin(chosen) | table["product"].isin(chosen)]
+    return table[_CLAIM_COLUMNS.split()].sort_values(["supplier", "part", "fail_date"], ignore_index=True)
 
 
 def _claims_of(part: Population, found: list[TrackedProblem]) -> pd.DataFrame:
@@ -93,6 +95,7 @@ def _claims_of(part: Population, found: list[TrackedProblem]) -> pd.DataFrame:
     texts = {name: spells.label(name).to_pandas() for name in ("case_number", "serial_number", "reason", "comment")}
     usual = part.setting("replacement_cost") or price(part).mean
     return pd.DataFrame(texts).assign(
+        supplier=part.setting("supplier"),
         part=part.name,
         product=spells.label(PRODUCT).to_pandas() if part.members[0].holdings else None,
         ship_date=iso_dates(spells.label("ship_day").to_numpy()).mask(~spells.in_cohort | spells.is_untraced),

@@ -129,7 +129,7 @@ def socket_groups(component: str, holders: Sequence[Holder], *, are_named: bool 
     Only the machines in which the component was used are worked out singly, and exchanged for their claimless spells.
     If they `are_named`, they keep their serial number as `SINGLE_MACHINE`, and so do those with a move or a break.
     """
-    claimless, lives, lines, rows_before = [], [], [], 0
+    claimless, lives, lines, rows_before = list[pa.Table](), list[pa.Table](), [], 0
     for holder in holders:
         columns = [*holder.claimless.column_names, *(["serial_number"] if are_named else [])]
         touched, own_lines = holder.eventful.touched(component, columns, or_moved=are_named)

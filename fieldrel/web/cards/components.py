@@ -39,10 +39,11 @@ def by_component(view: View, selection: Selection, months: int | None, *, by_cos
     open_problems = {(product, each.problem.part): each for each in found for product in each.problem.products}
     own = [open_problems.get(pair) for pair in zip(table["part"], table["component"], strict=True)]
     table = table.assign(
-        problem=[each and each.title for each in own], address=[each and address(view, each) for each in own]
+        problem=[each.title if each else None for each in own],
+        address=[address(view, each) if each else None for each in own],
     )
     table = table.sort_values(measure, ascending=False, kind="stable")
-    totals = table.groupby(names, as_index=False)[measure].sum()
+    totals = table.groupby(names)[measure].sum().reset_index()
 
     def trends(row: Row) -> str | None:
         """Return the address of the trends of a row's component, with the filters kept."""
