@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import pandas as pd
+
 from fieldrel.analyses.overview.problem_list import problems
 from fieldrel.analyses.overview.suppliers import components_table
 from fieldrel.analyses.population.selection import Selection
@@ -37,11 +39,9 @@ def by_component(view: View, selection: Selection, months: int | None, *, by_cos
     names = "part" if table["component"].nunique() == 1 and table["part"].nunique() > 1 else "component"
     found = [each for each in reversed(problems(view.snapshot, selection)) if each.needs_attention]
     open_problems = {(product, each.problem.part): each for each in found for product in each.problem.products}
-    own = [open_problems.get(pair) for pair in zip(table["part"], table["component"], strict=True)]
-    table = table.assign(
-        problem=[each.title if each else None for each in own],
-        address=[address(view, each) if each else None for each in own],
-    )
+    own = pd.Series(list(zip(table["part"], table["component"], strict=True)), table.index).map(open_problems.get)
+    table["problem"] = own.map(lambda each: each.title, na_action="ignore")
+    table["address"] = own.map(lambda each: address(view, each), na_action="ignore")
     table = table.sort_values(measure, ascending=False, kind="stable")
     totals = table.groupby(names)[measure].sum().reset_index()
 
