@@ -88,9 +88,8 @@ def _assess(
         and not matches.descriptions[each.record.id].counted
     ]
     overlaps = [each for each in counted_already if part.inside(each, description.where).failures.any()]
-    # The search leaves out of a finding the failures of those that it has named apart.
-    has_more = any(by == record.id and matches.findings[n] is not finding for n, by in matches.covered_by.items())
-    if finding and finding.where == description.where and not (description.counted or overlaps or has_more):
+    is_as_found = not (description.counted or overlaps or record.id in matches.with_more)
+    if finding and finding.where == description.where and is_as_found:
         problem = finding
     else:
         problem = _with_finding(measured(part, description, others, overlaps), finding, opened)

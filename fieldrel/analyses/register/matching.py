@@ -39,6 +39,7 @@ class Matches:
     descriptions: dict[int, Description] = field(default_factory=dict)
     findings: dict[int, Problem] = field(default_factory=dict)  # several problems can share one
     covered_by: dict[int, int] = field(default_factory=dict)
+    with_more: set[int] = field(default_factory=set)  # that hold a further finding, which their own leaves out
     new: list[Problem] = field(default_factory=list)
 
 
@@ -48,6 +49,7 @@ class _Link(NamedTuple):
     rank: int  # 2 for the same failures, 1 for shared ones, and 0 between the whole part and some of it
     strength: float
     holds: float  # the share of the finding's extra failures that lie in the stored problem
+    explains: float = 0.0  # the share of them that the stored problem's own rate accounts for
 
 
 def match(part: PartCells, known: Sequence[Known], findings: Sequence[Problem]) -> Matches:
@@ -81,13 +83,16 @@ def match(part: PartCells, known: Sequence[Known], findings: Sequence[Problem]) 
         number, before = known[k].record.id, known[k].last_month
         if before and before.trend == "over" and (wider := _wider(part, result, findings[f], number)):
             result.covered_by[number] = wider
-    for f, finding in enumerate(findings):
-        is_held = any(
-            own == f and link.rank and link.holds >= MOST and k in holder.values() and _has_stood(result, known[k])
+            result.with_more.add(wider)
+    for f in (f for f in range(len(findings)) if f not in holder):
+        holding = [
+            known[k].record.id
             for link, k, own in pairs
-        )
-        if f not in holder and not is_held:
-            result.new.append(finding)
+            if own == f and link.rank and link.holds >= MOST and k in holder.values()
+            if link.explains >= MOST or _has_stood(result, known[k])
+        ]
+        result.with_more |= set(holding[:1])
+        result.new += [] if holding else [findings[f]]
     return result
 
 
@@ -179,7 +184,7 @@ def _link(part: PartCells, known: Known, finding: Problem) -> _Link | None:
     adds = np.minimum(excess[:2] * weight[2] / weight[:2], excess[2])
     explains = [added / other if other > 0 else 0 for added, other in zip(adds, excess[1::-1], strict=True)]
     holds = excess[2] / excess[1] * _counted_share(part, known.description) if excess[1] > 0 else 0
-    return _Link(1, float(sum(explains)), float(holds)) if max(explains) >= MOST else None
+    return _Link(1, float(sum(explains)), float(holds), float(explains[0])) if max(explains) >= MOST else None
 
 
 def _counted_share(part: PartCells, description: Description) -> float:
