@@ -9,6 +9,7 @@ from fieldrel.analyses.forecasts.components.renewal import renewing_model
 from fieldrel.analyses.forecasts.model import ForecastModel, forecast_model, goal_hazard
 from fieldrel.analyses.forecasts.no_fleet import demand_ahead, has_no_fleet
 from fieldrel.analyses.forecasts.outlooks import SEED, Exposed
+from fieldrel.analyses.forecasts.recorded_fixes import after_fixes
 from fieldrel.analyses.forecasts.retirement import retirement_rates
 from fieldrel.analyses.forecasts.shipments import FutureShipments
 from fieldrel.analyses.forecasts.survivors import Survivors, survivors
@@ -99,6 +100,7 @@ def coming_failures(population: Population, plan: ForecastPlan) -> ComingFailure
         model = renewing_model(population, sample, plan.distribution, sockets)
     else:
         model = forecast_model(population, sample, plan.distribution)
+    model = after_fixes(population, model)
     months = population.last_month + 1 + np.arange(plan.months)
     on_ship_clock = sample.clock_of(population) == "ship"
     edges = month_edges(population, plan, on_ship_clock)

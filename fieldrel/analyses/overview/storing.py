@@ -10,6 +10,7 @@ from fieldrel.analyses.costs.total_reserve import part_reserve
 from fieldrel.analyses.forecasts.order_list import planned_shipments, spares_need
 from fieldrel.analyses.overview.freshness import record_health
 from fieldrel.analyses.overview.part_summary import part_statuses, part_summaries
+from fieldrel.analyses.overview.problem_list import update_register
 from fieldrel.analyses.population.company import unstored_hints
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
@@ -30,7 +31,8 @@ _Task = tuple[StoredPerPart[Any], Population]
 def store_results(warehouse: Warehouse, *, with_forecasts: bool = False) -> bool:
     """Work out and store each part's analysis results that are missing or outdated, so that pages load fast.
 
-    Return False if the warehouse changed or was busy, which cut that short. Every change is followed by a call.
+    The findings are then attached to the register of problems. Every change is followed by a call.
+    Return False if the warehouse changed or was busy, which cut that short.
     Forecasts are included only `with_forecasts`: they would more than double an import, so only the worker stores them.
     """
     with warehouse.snapshot() as snapshot:
@@ -51,7 +53,13 @@ def store_results(warehouse: Warehouse, *, with_forecasts: bool = False) -> bool
                 if not write_results(warehouse, snapshot.version, results):
                     return False
                 results, written_at = [], time.monotonic()
-    return not results or write_results(warehouse, snapshot.version, results)
+        if results and not write_results(warehouse, snapshot.version, results):
+            return False
+        try:
+            update_register(snapshot)
+        except Exception:
+            logging.getLogger(__name__).exception("The register of problems could not be brought up to date")
+    return True
 
 
 def _tasks(snapshot: Snapshot, names: Sequence[str], analyses: Sequence[StoredPerPart[Any]]) -> list[_Task]:

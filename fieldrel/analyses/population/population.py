@@ -20,6 +20,7 @@ from fieldrel.analyses.population.watching.scenarios import Stretches, watched
 from fieldrel.analyses.population.watching.watch import GapFindings, find_gaps
 from fieldrel.arrays import Bools, Ints
 from fieldrel.dates import HOURS_PER_YEAR, last_day, month_of
+from fieldrel.digests import digest
 from fieldrel.dimensions import DIMENSIONS, GROUPED, dimension_named
 from fieldrel.errors import EmptyWarehouseError, NotFoundError
 from fieldrel.ledger.codes import NONE, Outcome
@@ -27,6 +28,7 @@ from fieldrel.ledger.spells import NOT_RECORDED, Spells, install_delay, pooled, 
 from fieldrel.own_columns import concatenated
 from fieldrel.records import Part
 from fieldrel.warehouse.snapshot import Snapshot, StoredPart
+from fieldrel.warehouse.workspace.register import recorded_fixes
 from fieldrel.wording import listed
 
 P = ParamSpec("P")
@@ -67,7 +69,7 @@ class Population:
     @functools.cached_property
     def cache_key(self) -> Hashable:
         """Return a key that changes with the selection, its own parts and the company's habits."""
-        versions = [self.snapshot.part_versions[name] for name in self.selection.parts]
+        versions = [part_version(self.snapshot, name) for name in self.selection.parts]
         # One text, since Python keeps the hash of a text and would work out that of a selection at every use.
         return repr((self.name, self.selection, versions, company_habits(self.snapshot).stamp))
 
@@ -410,6 +412,12 @@ class Population:
                     spells.has(dimension.of_spell if by_spell else dimension.of_life, values) | describes[spells.member]
                 )
         return spells.where(keep)
+
+
+def part_version(snapshot: Snapshot, part: str) -> str:
+    """Return a text that changes with any input to an analysis of a part, of which its recorded fixes are one."""
+    fixes = recorded_fixes(snapshot).get(part)
+    return digest(snapshot.part_versions[part], fixes) if fixes else snapshot.part_versions[part]
 
 
 @remembered

@@ -9,7 +9,7 @@ from pydantic import ConfigDict, TypeAdapter
 
 from fieldrel.analyses.population.code_version import code_version
 from fieldrel.analyses.population.company import company_habits
-from fieldrel.analyses.population.population import Population
+from fieldrel.analyses.population.population import Population, part_version
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.warehouse.derived.results import PartResult, parts_with_result, read_results
 
@@ -104,5 +104,5 @@ def _basis(part: Population) -> str:
 
     It ends with the company's habits. A stored result is used only while its stamp still matches.
     """
-    version, habits = part.snapshot.part_versions[part.name], company_habits(part.snapshot)
+    version, habits = part_version(part.snapshot, part.name), company_habits(part.snapshot)
     return f"{code_version()} {version} {part.selection.as_of} {habits.stamp}"

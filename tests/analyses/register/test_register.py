@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from fieldrel.analyses.overview import problem_work as work
+from fieldrel.analyses.overview.storing import store_results
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.register.by_hand import Months
 from fieldrel.errors import FieldError, NotFoundError, UserError
@@ -259,3 +260,26 @@ def test_the_forms_open_split_merge_and_part_problems(lite):
         assert [(page.headline[:2], page.has_failed) for page in pages] == [(f"#{n}", False) for n in (3, 1, 3, 4)]
     failed = BRNO.query("plant == 'Brno' and ship_date >= '2024-03' and fail_date < '2024-07'")
     assert dict(lite.table("problems", "id", "observed"))[3] == len(failed)
+
+
+@pytest.mark.parametrize(("fixed_from", "low", "high"), [("2025-01", 150, 330), ("2024-03", 470, 640)])
+def test_a_forecast_believes_a_fix_unless_the_units_since_belie_it(lite, fixed_from, low, high):
+    """Of 300 units a month, 174 fail within the year at 10% a year, and 550 if half of them fail at 60%."""
+
+    def of_new_units():
+        return (
+            lite.frame("forecast", future_shipments=300)["expected"].sum()
+            - lite.frame("forecast", future_shipments=0)["expected"].sum()
+        )
+
+    export(lite, fleet(lambda units: np.where(units.plant == "Brno", 6, 1)), "2024-12")
+    assert 470 < of_new_units() < 640
+    own(lite, fixed_from=fixed_from)
+    assert low < of_new_units() < high
+
+
+def test_each_import_enters_its_month_in_the_register_though_nobody_looks(lite):
+    for months in (9, 10):
+        lite.load(monthly_lots([*TWO_BAD_LOTS, 5][:months]))
+        assert store_results(lite.warehouse)
+    assert lite.column("problem-months", "month", problem=1) == ["2023-09", "2023-10"]
