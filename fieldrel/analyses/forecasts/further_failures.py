@@ -1,6 +1,7 @@
 """The extra failures that a problem will still bring among the units shipped so far, with bounds."""
 
 import dataclasses
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -27,7 +28,7 @@ from fieldrel.stats.rates.fault import draw_fault
 from fieldrel.stats.rates.surprises import SURPRISES, chance_of_a_change, surprises
 from fieldrel.stats.surveillance.effects import RateCells, age_bands
 
-IN_ALL = 600.0  # as a warranty's months: one that outlasts every unit, so that all failures count
+IN_ALL = math.inf  # as a warranty's months: one that outlasts every unit, so that all failures count
 _DRAWS = 400  # of a fault's curve, which the runs share
 _ENDING = 10  # one run in so many has an event end of itself, which the forecast hardly expects of one that has lasted
 
@@ -84,6 +85,9 @@ def further_failures(
     where = problem.where
     part = population.narrowed(Selection(population.selection.parts, as_of=population.selection.as_of))
     segment = part.narrowed(where.selection(part.selection))
+    if warranty_months == IN_ALL:
+        oldest = part.last_month - part.spells.ship_month[part.spells.in_cohort].min(initial=part.last_month)
+        warranty_months = float(oldest + LONGEST_FORECAST + 1) if part.watched_months < math.inf else None
     plan = ForecastPlan(Sample(), months=months, future_shipments=NO_SHIPMENTS, warranty_months=warranty_months)
     if where.shape in ("age", "goal"):
         apart = sum(further_failures(part, each, months, warranty_months).expected for each in others)
