@@ -12,6 +12,7 @@ from fieldrel.stats.arguments import ratio
 _STEPS = 200
 _MOST_ROUNDS, _SETTLED = 300, 1e-4  # the largest change of any survival at which the rounds end
 _ROUNDS_TO_NEW_KNOTS = 10, 30
+_NUDGE = 1e-4  # of a log hazard, for a derivative
 _MOST_KNOTS = 6
 _MOST_SPARE_AGES = 1000
 
@@ -46,6 +47,10 @@ class Lives:
     failed: Bools
     count: Floats
 
+    def joined(self, other: "Lives") -> "Lives":
+        """Return these rows followed by the others."""
+        return Lives(**{name: np.append(own, getattr(other, name)) for name, own in vars(self).items()})
+
     def where(self, keep: Bools) -> "Lives":
         """Return only the rows that a mask keeps."""
         return Lives(self.entry[keep], self.exit[keep], self.failed[keep], self.count[keep])
@@ -54,6 +59,8 @@ class Lives:
 class _Sharing(NamedTuple):
     """How the sockets' time and replacements are shared between originals and spares, by step of age."""
 
+    hazards: Floats  # by cause
+    rates: Floats  # by cause and socket's age
     survival: Floats
     at_risk: Floats  # by the component's own age
     original: Floats  # by cause and socket's age, the chance that a replacement was of the original
@@ -74,15 +81,17 @@ class _Sharing(NamedTuple):
         failing = hazards * present
         rates = failing + [np.convolve(each, fitted)[:_STEPS] for each in failing]
         of_spares = failing * [since_fitted(each) for each in ratio(replaced, rates, 0.0)]
-        return cls(survival, present * (sockets + since_fitted(sockets)), ratio(failing, rates, 1.0), of_spares)
+        return cls(
+            hazards, rates, survival, present * (sockets + since_fitted(sockets)), ratio(failing, rates, 1.0), of_spares
+        )
 
 
 def lives_in_sockets(sockets: Lives, other_ages: Floats, other_counts: Floats) -> tuple[Lives, float]:
     """Work out components' lives from their sockets' time and failures by the system's age.
 
     The others are replacements that were no failures. The renewal equation is solved for a smooth hazard, by which the
-    time and the failures are then shared between originals and spares. The second result is the factor on variances:
-    the failures over those of originals, whose age is the only one on record.
+    time and the failures are then shared between originals and spares. The second result is the factor on the
+    variances of a fit to these lives.
     """
     width = sockets.exit.max() / _STEPS
     edges = width * np.arange(_STEPS + 1)
@@ -121,8 +130,25 @@ def lives_in_sockets(sockets: Lives, other_ages: Floats, other_counts: Floats) -
     counts = np.append(counts, others)
     failed = np.arange(len(counts)) < len(ages)
     lives = Lives(np.append(edges[step], edges[:-1]), np.append(ages, edges[1:]), failed, counts)
-    doubt = ratio(replaced[0].sum(), max(replaced[0] @ sharing.original[0], min(replaced[0].sum(), 1)), 1.0)
-    return lives.where(counts > 1e-9), float(doubt)
+    return lives.where(counts > 1e-9), _doubt(sharing, at_risk, replaced)
+
+
+def _doubt(sharing: _Sharing, sockets: Floats, replaced: Floats) -> float:
+    """Return at most how many times smaller a Weibull fit's variances would be if every component's age were known."""
+    failures = sharing.hazards[0] * sharing.at_risk
+    terms, is_failure = _spline(failures), np.eye(len(replaced))[:, :1]
+    moved = [
+        _Sharing.under(sharing.hazards * np.exp(_NUDGE * term * is_failure), sockets, replaced) for term in terms.T
+    ]
+    slopes = np.array([each.rates[0] - sharing.rates[0] for each in moved]) / _NUDGE
+    prior = np.eye(len(slopes))
+    known, observed = (
+        terms.T * failures @ terms + prior,
+        slopes * ratio(sockets, sharing.rates[0], 0.0) @ slopes.T + prior,
+    )
+    # The first two terms are the Weibull's, and take up the errors of the others.
+    factors = np.linalg.solve(known[:2, :2], known[:2] @ np.linalg.solve(observed, known[:, :2]))
+    return max(float(np.linalg.eigvals(factors).real.max()), 1.0)
 
 
 def _settled(sockets: Floats, replaced: Floats) -> _Sharing:

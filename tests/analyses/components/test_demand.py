@@ -66,6 +66,19 @@ def test_every_life_counts_whether_or_not_its_socket_is_known(maker, part, clock
     assert fit["scale"] * (365.25 / 12 if clock == "ship" else 1) == pytest.approx(SCALE, rel=0.06)
 
 
+def test_each_vintage_and_imported_systems_have_the_same_lives(maker, lite):
+    removed = maker.frame("removed", part="Belt").query("installed == '2023 Q1'")
+    assert np.interp(SCALE, removed["age_days"], removed["fraction"]) == pytest.approx(1 - math.exp(-1), abs=0.08)
+    names = {"serial_number": "parent_serial", "ship_date": "install_date", "fail_date": "date"}
+    systems = MACHINES.query("part_number == 'Big'").rename(columns=names).assign(part_number="Belt", sockets=4)
+    swaps = LINES.query("part_number == 'Big' and component == 'Belt' and fail_date <= @NOW").rename(columns=names)
+    swaps = swaps[["parent_serial", "date"]].assign(part_number="Belt")
+    lite.load(systems.to_csv(index=False), swaps.to_csv(index=False), COMPLETE, through=f"{NOW:%Y-%m-%d}")
+    imported, component = lite.frame("fits", part="Belt"), maker.frame("fits", part="Belt", **{"where.product": "Big"})
+    assert imported["shape"][0] == pytest.approx(SHAPE, rel=0.12)
+    assert imported["scale"][0] == pytest.approx(component["scale"][0], rel=0.01)
+
+
 @pytest.mark.parametrize("query", [{}, {"distribution": "weibull"}])
 def test_a_forecast_renews_a_wearing_component(maker, query):
     table = maker.frame("forecast", part="Belt", months=84, future_shipments=0, **query)
@@ -158,3 +171,30 @@ def test_new_machines_bring_the_sockets_and_the_warranty_of_their_product(lite):
     last = lite.frame("forecast", part="Pump", months=36, distribution="exponential").iloc[-1]
     covered, present = 6 * 200 + 18 * 300, 900 + 300 + 34.5 * 500
     assert last["expected"] / last["all_failures"] == pytest.approx(covered / present, rel=0.02)
+
+
+@pytest.mark.parametrize("heard", [("all", "all"), ("in_warranty", "in_warranty"), ("all", "in_warranty")])
+def test_a_components_reserve_covers_each_product_for_its_own_warranty(lite, heard):
+    parts = f"part_number,warranty_months,failures_seen\nA,12,{heard[0]}\nB,36,{heard[1]}\n"
+    claims = "1,A2025-10-1,A,2025-11-15,Pump,1,Y,Repair\n2,B2025-10-1,B,2025-11-15,Pump,1,Y,Repair\n"
+    shipments = SHIPMENTS + shipped("A", 200, "2025-10") + shipped("B", 100, "2025-10")
+    lite.load(shipments, CLAIMS + claims, COMPLETE, parts, through="2025-12-31")
+    monthly = lite.frame("forecast", part="Pump", future_shipments=0)["all_failures"].mean() / 300
+    months_left = 200 * (12 - 2.5) + 100 * (36 - 2.5)
+    assert lite.column("reserve", "claims_to_come", part="Pump")[0] == pytest.approx(monthly * months_left, rel=0.03)
+
+
+def test_a_fault_in_the_newest_lots_goes_on_in_those_to_come(lite):
+    months = pd.period_range("2024-07", "2025-12", freq="M")
+    # Each lot has one failure a month, and the last two have eight.
+    failures = [(lot, month) for lot in months for month in months[months > lot]] + [
+        (lot, month) for lot in months[-2:] for month in months[months >= lot] for _ in range(7)
+    ]
+    claims = "".join(f"{n},A{lot}-{n % 200},A,{month}-25,Pump,1,Y,Repair\n" for n, (lot, month) in enumerate(failures))
+    lite.load(
+        SHIPMENTS + "".join(shipped("A", 200, each) for each in months), CLAIMS + claims, COMPLETE, through="2025-12-31"
+    )
+    to_come = [
+        lite.frame("forecast", part="Pump", months=3, future_shipments=units)["expected"].sum() for units in (200, 0)
+    ]
+    assert to_come[0] - to_come[1] == pytest.approx(8 * (0.5 + 1.5 + 2.5), rel=0.4)

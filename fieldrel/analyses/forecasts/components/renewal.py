@@ -13,6 +13,7 @@ from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.arrays import Floats
 from fieldrel.dates import DAYS_PER_MONTH
 from fieldrel.stats.rates.level import learn_level
+from fieldrel.stats.surveillance.newest_lots import with_fault_in_newest_lots
 from fieldrel.stats.systems.unidentified import failing_of, renewals_of
 
 _STEPS = 300
@@ -30,7 +31,10 @@ def renewing_model(population: Population, sample: Sample, distribution: str | N
     model = forecast_model(population, sample, distribution)
     if not isinstance(outlook := model.outlook, EffectsOutlook):
         return model
-    effects, scale = outlook.effects, outlook.usual[:, None] / sockets
+    if len(outlook.effects.edges) <= 2:  # it knows no ages or lots
+        return model
+    cells = track_record(population, sample).cells(outlook.effects.edges, model.records.month)
+    effects, scale = with_fault_in_newest_lots(outlook.effects, cells), outlook.usual[:, None] / sockets
     rates = renewed_rates(scale * np.exp(effects.age), effects.edges, model.records.data.oldest / model.records.month)
     under_way = replace(outlook.under_way, effects=replace(effects, age=np.log(rates / scale)))
     return replace(model, outlook=replace(outlook, under_way=under_way))
@@ -55,7 +59,7 @@ def renewed_rates(rates: Floats, edges: Floats, watched_to: float) -> Floats:
     """
     months, watched = np.arange(round(edges[-1])), max(round(watched_to), 1)
     band = np.searchsorted(edges, months + 0.5) - 1
-    if watched >= len(months) or len(edges) <= 2:
+    if watched >= len(months):
         return rates
     overlap = np.maximum(np.minimum(edges[1:, None], months + 1) - np.maximum(edges[:-1, None], months), 0)
     by_month = rates @ overlap
