@@ -37,7 +37,7 @@ def fleet_of_machines(population: Population, *, all_singly: bool = False) -> Fl
     counts = pd.Series(machines).groupby(spells.label(label).to_pandas(), sort=False).sum()
     systems = singly.groupby("system", sort=False).agg(**{name: (name, "first") for name in _KIND}, end=("end", "max"))
     systems["count"] = counts.reindex(systems.index).round(_DECIMALS)
-    singly = singly.assign(weight=singly["weight"] / singly["system"].map(systems["count"]))
+    singly = singly.assign(weight=singly["weight"] / systems["count"].reindex(singly["system"]).to_numpy())
 
     alike = (
         alike.round({"entry": 0, "exit": 0})
