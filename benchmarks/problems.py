@@ -1,6 +1,6 @@
 """How often a trouble is named, once and rightly, and how often a healthy part is given a problem.
 
-python -m benchmarks.problems [named | healthy | weak-lot | demo] [FLEETS]
+python -m benchmarks.problems [named | healthy | steep | weak-lot | demo] [FLEETS]
 python -m benchmarks.problems files FLEETS PATH/fleets.py     another generator's files, through an import
 """
 
@@ -22,9 +22,13 @@ TROUBLES = {
     "A design fixed halfway, from 4 times": Case(rate=0.015, lots=(0, 17, 4)),
     "Two calendar months at 5 times": Case(shock=(30, 31, 5)),
     "Every unit at twice the rate for nine months": Case(months=30, per_month=600, rate=0.04, shock=(21, 29, 2)),
-    "A firmware at 3 times": Case(bad=((("firmware", 3),), 3)),
-    "A supplier's lot at 4 times": Case(bad=((("supplier_lot", 17),), 4)),
-    "One line with one firmware at 6 times": Case(bad=((("firmware", 3), ("line", 1)), 6)),
+    "A firmware at 3 times": Case(bad=((("firmware", (3,)),), 3)),
+    "A supplier's lot at 4 times": Case(bad=((("supplier_lot", (17,)),), 4)),
+    "One line with one firmware at 6 times": Case(bad=((("firmware", (3,)), ("line", (1,))), 6)),
+    "Two supplier's lots at 4 times": Case(bad=((("supplier_lot", (15, 17)),), 4)),
+    "Two supplier's lots at 4 times, a year apart": Case(bad=((("supplier_lot", (8, 17)),), 4)),
+    "The first 30 of 36 ship months at 5 times": Case(lots=(0, 29, 5)),
+    "Three lines of four at 4 times": Case(bad=((("line", (0, 1, 2)),), 4)),
 }
 IN_FILES = {
     "shock": ("calendar", "2026-01", "2026-02"),
@@ -72,6 +76,12 @@ def healthy(fleets: int) -> None:
             return any(search(field.until(month))[0] for month in range(24, 36))
 
         report(f"{volume:,} a month", outcome, fleets)
+
+
+def steep(fleets: int) -> None:
+    """Report how often the search finds anything in a very large part that only wears steeply."""
+    case = Case(months=60, per_month=500_000, rate=0.005, shape=3)
+    report("Steep wear", lambda seed: bool(search(simulate(case, seed))[0]), fleets)
 
 
 def weak_lot(fleets: int) -> None:
@@ -129,5 +139,5 @@ def files(fleets: int) -> None:
 
 
 if __name__ == "__main__":
-    runs = {"named": named, "healthy": healthy, "weak-lot": weak_lot, "demo": demo, "files": files}
+    runs = {"named": named, "healthy": healthy, "steep": steep, "weak-lot": weak_lot, "demo": demo, "files": files}
     runs[sys.argv[1]](int(sys.argv[2]) if sys.argv[2:] else 100)

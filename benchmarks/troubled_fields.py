@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fieldrel.stats.surveillance.search.places import SearchField, UnitExposure
+from fieldrel.stats.surveillance.search.places import SearchField, Segment, UnitExposure
 
 REASONS = (0.4, 0.25, 0.2, 0.1, 0.05)
 
@@ -21,7 +21,7 @@ class Case:
     season: float = 0.3
     lots: tuple[int, int, float] | None = None  # the first and last ship month, and their factor
     shock: tuple[int, int, float] | None = None
-    bad: tuple[tuple[tuple[str, int], ...], float] | None = None  # a segment, and its factor
+    bad: tuple[Segment, float] | None = None  # a segment, and its factor
     weak_lot: int | None = None  # 4% of its units wear out within a year, for a reason of their own
 
 
@@ -38,7 +38,7 @@ def simulate(case: Case, seed: int) -> SearchField:
     if case.lots:
         factor *= np.where((lot >= case.lots[0]) & (lot <= case.lots[1]), case.lots[2], 1)
     if case.bad:
-        factor *= np.where(np.all([codes[name] == code for name, code in case.bad[0]], axis=0), case.bad[1], 1)
+        factor *= np.where(np.all([np.isin(codes[name], own) for name, own in case.bad[0]], axis=0), case.bad[1], 1)
     calendar = 1 + case.season * np.cos(2 * np.pi * (np.arange(months) / 12 + random.random()))
     if case.shock:
         calendar[case.shock[0] : case.shock[1] + 1] *= case.shock[2]

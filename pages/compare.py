@@ -11,7 +11,9 @@ from fieldrel.analyses.life.comparison.compare import GroupComparison, compare, 
 from fieldrel.analyses.life.comparison.groups import PART, comparable_dimensions, label_of
 from fieldrel.analyses.life.comparison.ratios import ratios
 from fieldrel.analyses.life.life_tables import LifeTable, Subject, subjects
+from fieldrel.analyses.overview.problem_list import problems
 from fieldrel.analyses.population.counts.cohort_grid import cohort_grid
+from fieldrel.analyses.problems.comparing import WithoutProblems, told_with, without_problems
 from fieldrel.charts import theme
 from fieldrel.charts.life import curves_chart
 from fieldrel.dates import day_number, month_key, month_name, month_of
@@ -73,6 +75,14 @@ class ComparisonRequest:
         reference = options.reference if options.reference in usual.groups else None
         return compare(self.shown, options.grouping, options.sample, reference, options.level)
 
+    def without_problems(self) -> WithoutProblems | None:
+        """Run the comparison of the two main groups again without the units of the part's problems, if it has any."""
+        subject, options = self.shown[0], self.options
+        if self.shown[1:] or isinstance(subject, LifeTable) or subject.selection.parts[1:]:
+            return None
+        scopes = [each.problem.where for each in problems(subject.snapshot, subject.selection)]
+        return without_problems(subject, options.grouping, options.sample, self.result(), scopes, options.level)
+
     def download(self, view: View, options: type[GroupingOptions], reference: str) -> Values:
         """Return the query that downloads this comparison from a table with these options."""
         chosen = self.query | {"reference": reference}
@@ -107,7 +117,7 @@ def content(view: View) -> Content:
     asked = ComparisonRequest.of(view)
     view.show(*(each.name for each in asked.shown))
     try:
-        result = asked.result()
+        result = told_with(asked.result(), asked.without_problems(), asked.options.level)
     except UserError as error:
         return [blocks.headline(str(error)), toolbar(view, asked, None)]
     subject, notes = asked.shown[0], list(result.caveats)
@@ -212,6 +222,8 @@ def rivals(view: View) -> list[Any]:
             continue
         own = found.groups.index(named)
         rows.append((name or "", label_of(name or "nothing"), found.ratio[own], found.low[own], found.high[own]))
+    if without := asked.without_problems():
+        rows.append(("", "its problems", without.ratio, without.low, without.high))
     table = pd.DataFrame(rows, columns=["key", "adjusted_for", *RATIOS])
     first, is_clear = table.iloc[0], (table["ratio_low"] > 1) | (table["ratio_high"] < 1)
     # A wider band alone is no explanation: the ratio itself must have come at least halfway to 1.

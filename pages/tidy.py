@@ -5,9 +5,11 @@ from typing import Any
 import pandas as pd
 from dash import html
 
+from fieldrel.analyses.overview.renamed_reasons import suggested_merges
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
-from fieldrel.analyses.population.units.tidying import all_values, edits, merges, suggestions
+from fieldrel.analyses.population.units.tidying import all_values, edits, merges
+from fieldrel.dates import month_name, parse_month
 from fieldrel.ledger.actions.edits import SUGGESTED
 from fieldrel.ledger.spellings import PART
 from fieldrel.warehouse.records.history.imports import past_imports
@@ -29,9 +31,10 @@ def label(dimension: str) -> str:
 def content(view: View) -> Content:
     """Return the Tidy up page."""
     populations(view.snapshot, Selection())  # says so if there is nothing yet
-    found = suggestions(view.snapshot)
+    found = suggested_merges(view.snapshot)
+    how = "renamed or spelt differently" if found["renamed_in"].notna().any() else "spelt differently"
     verdict = (
-        f"{counted(len(found), 'value looks', 'values look')} like another, spelt differently."
+        f"{counted(len(found), 'value looks', 'values look')} like another, {how}."
         if len(found)
         else "No two values look like spellings of one."
     )
@@ -59,7 +62,10 @@ def suggested(view: View, found: pd.DataFrame) -> list[Any]:
     def row(each: Any) -> html.Tr:
         address = posting(view, "/tidy/merges", dimension=each.dimension, old=each.old, new=each.new)
         merge = forms.form(address, button="Merge", primary=False)
-        cells = [label(each.dimension), f"{each.old} ({each.with_old:,})", f"{each.new} ({each.with_new:,})", merge]
+        new = f"{each.new} ({each.with_new:,})"
+        if pd.notna(each.renamed_in):
+            new += f", which took its place in {month_name(parse_month(each.renamed_in))}. Was the code renamed?"
+        cells = [label(each.dimension), f"{each.old} ({each.with_old:,})", new, merge]
         return html.Tr([html.Td(cell) for cell in cells])
 
     rows, pager = paged(view, found)

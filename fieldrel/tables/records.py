@@ -7,6 +7,7 @@ import pyarrow as pa
 from pydantic import BeforeValidator, Field
 
 from fieldrel.analyses.overview.freshness import findings, freshness
+from fieldrel.analyses.overview.renamed_reasons import suggested_merges
 from fieldrel.analyses.population.assumptions import assumptions_table
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.population.totals import totals_only
@@ -116,7 +117,7 @@ TABLES = {
     "spellings": Table(
         "Values that look like spellings of another. The rows to merge can be imported as they are.",
         Options,
-        lambda snapshot, *_: stacked([(None, snapshot)], tidying.suggestions),
+        lambda snapshot, *_: stacked([(None, snapshot)], suggested_merges),
     ),
     "aliases": Table(
         "The spellings that are merged.", Options, lambda snapshot, *_: stacked([(None, snapshot)], tidying.merges)

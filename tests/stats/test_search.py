@@ -21,15 +21,18 @@ from fieldrel.stats.surveillance.search.search import search
     [
         (Case(lots=(20, 22, 5)), [Place(lots=(20, 22))]),
         (Case(shock=(30, 31, 5)), [Place(months=(30, 31))]),
-        (Case(bad=((("firmware", 3),), 3)), [Place(segment=(("firmware", 3),))]),
-        (Case(bad=((("firmware", 3), ("line", 1)), 6)), [Place(segment=(("firmware", 3), ("line", 1)))]),
+        (Case(bad=((("firmware", (3,)),), 3)), [Place(segment=(("firmware", (3,)),))]),
+        (Case(bad=((("firmware", (3,)), ("line", (1,))), 6)), [Place(segment=(("firmware", (3,)), ("line", (1,))))]),
         (Case(lots=(8, 9, 6), shock=(30, 31, 5)), [Place(lots=(8, 9)), Place(months=(30, 31))]),
+        (Case(bad=((("supplier_lot", (15, 17)),), 6)), [Place(segment=(("supplier_lot", (15, 17)),))]),
+        (Case(bad=((("line", (0, 1, 2)),), 5)), [Place(segment=(("line", (0, 1, 2)),))]),
+        (Case(lots=(0, 29, 6)), [Place(lots=(0, 29))]),
         (Case(per_month=500_000, season=0.6), []),
         (Case(per_month=20), []),
         (Case(months=30, per_month=600, rate=0.04, shock=(21, 29, 2)), [Place(months=(21, 29))]),
         (Case(shape=2.5), []),
         (Case(per_month=500_000, rate=0.005, shape=2), []),
-        (Case(months=60, per_month=20_000, rate=0.005, shape=3), []),
+        (Case(months=60, per_month=500_000, rate=0.005, shape=3), []),
     ],
 )
 def test_each_trouble_is_one_place_and_scatter_season_and_ageing_are_none(case, truth):
@@ -64,7 +67,7 @@ def test_only_a_rate_that_rises_with_age_is_wear():
     ]
 
 
-@pytest.mark.parametrize("place", [Place(lots=(3, 5)), Place(months=(9, 9)), Place(segment=(("line", 1),))])
+@pytest.mark.parametrize("place", [Place(lots=(3, 5)), Place(months=(9, 9)), Place(segment=(("line", (1,)),))])
 def test_the_background_is_that_of_the_model_written_out_as_one_matrix(place):
     field, scatter = simulate(Case(months=14, lots=(3, 5, 3)), 1), Scatter(0.3, 0.15)
     share, inside = field.share_in(place), field.failed_in(place)

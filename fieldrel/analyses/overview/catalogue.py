@@ -1,6 +1,7 @@
 """The parts' summaries put together, for the pages that are about many parts."""
 
 import dataclasses
+from collections import defaultdict
 from typing import TypeVar
 
 import pandas as pd
@@ -8,7 +9,7 @@ import pandas as pd
 from fieldrel.analyses.costs import spending
 from fieldrel.analyses.overview.part_assumptions import PartAssumptions
 from fieldrel.analyses.overview.part_summary import PartStatus, PartSummary, part_statuses, part_summaries
-from fieldrel.analyses.overview.typical import Typical, typical_of
+from fieldrel.analyses.overview.typical import Typical, TypicalRates, typical_of
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.warehouse.snapshot import Snapshot
@@ -35,19 +36,35 @@ def all_spending(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
     )
 
 
-def typical(snapshot: Snapshot, everything: Selection) -> Typical:
-    """Return the typical failure rate among the selected parts, by which the parts with no goal are judged.
+def typical(snapshot: Snapshot, everything: Selection) -> TypicalRates:
+    """Return for each part the typical failure rate among the selected parts of its family.
 
     It is the median of the parts' twelve-month rates, weighted by their operating hours.
     """
 
-    def compute() -> Typical:
-        """Work out the typical rate from each part's monthly totals."""
+    def compute() -> TypicalRates:
+        """Work out each family's typical rate from its parts' monthly totals."""
         if everything == Selection():  # whose summaries are stored, so they cost less than the statuses alone
-            return typical_of([each.totals for each in _summaries(snapshot, everything)])
-        return typical_of([each.totals for each in part_statuses(populations(snapshot, everything)) if each])
+            totals = [each.totals for each in _summaries(snapshot, everything)]
+        else:
+            totals = [each.totals for each in part_statuses(populations(snapshot, everything)) if each]
+        families = defaultdict(list)
+        for each in totals:
+            families[_family(snapshot, each.name)].append(each)
+        rates: dict[str | None, Typical]
+        rates = {family: typical_of(own) for family, own in families.items() if family is not None}
+        return TypicalRates({name: rates[own] for name in snapshot.parts if (own := _family(snapshot, name)) in rates})
 
     return snapshot.cached(("typical", everything), compute)
+
+
+def _family(snapshot: Snapshot, name: str) -> str | None:
+    """Return the family within which a part is compared. The parts that have none are one family, "".
+
+    A machine's components are not of a kind, so one that has no family is compared with nothing, and gets None.
+    """
+    part = snapshot.parts[name]
+    return part.settings.family or (None if part.holdings else "")
 
 
 def statuses_as_of(snapshot: Snapshot, selection: Selection, month: int) -> Statuses:
@@ -70,12 +87,17 @@ def _summaries(snapshot: Snapshot, selection: Selection) -> list[PartSummary]:
 def _with_benchmarks(
     snapshot: Snapshot, selection: Selection, parts: list[StatusT]
 ) -> tuple[list[StatusT], float | None]:
-    """Give the parts with no goal the typical part's rate as their benchmark, and return that rate too."""
+    """Give the parts with no goal their family's typical rate as a benchmark. Return it too, if they have only one."""
     if all(each.totals.has_goal for each in parts):
         return parts, None
     usual = typical(snapshot, dataclasses.replace(selection.with_values("family"), parts=(), pool=False))
+    own = {each.name: usual[each.name] for each in parts if not each.totals.has_goal}
+    if selection.pool:  # which has a typical rate only if all its parts have the same
+        first, *others = (usual[name] for name in populations(snapshot, selection)[0].selection.parts)
+        own = {name: first if all(each == first for each in others) else Typical(None, {}) for name in own}
     judged = [
-        each if each.totals.has_goal else dataclasses.replace(each, benchmark=usual.for_part(each.name))
+        dataclasses.replace(each, benchmark=own[each.name].for_part(each.name)) if each.name in own else each
         for each in parts
     ]
-    return judged, usual.rate
+    rates = {each.rate for each in own.values()}
+    return judged, rates.pop() if len(rates) == 1 else None

@@ -1,4 +1,4 @@
-"""The rate that parts with no goal are judged against."""
+"""The rate of the typical part of a family, which its parts are judged against."""
 
 from collections import deque
 from typing import NamedTuple
@@ -22,7 +22,7 @@ FEWEST_FOR_TROUBLE = 3  # among many parts, some small one always has a failure 
 class Typical(NamedTuple):
     """The typical part's failure rate, with the earlier rates by which some parts are still judged."""
 
-    rate: float | None  # of the median operating hour of all parts
+    rate: float | None  # of the median operating hour of the family's parts
     held: dict[str, float]  # an earlier one, for each part whose status the present one alone would change
 
     def for_part(self, name: str) -> float | None:
@@ -31,6 +31,18 @@ class Typical(NamedTuple):
         That is the present one, or an earlier one if the move of the typical rate alone would change the part's status.
         """
         return self.held.get(name, self.rate)
+
+
+class TypicalRates(dict[str, Typical]):
+    """The typical rate of each part's family, by the part's name."""
+
+    def __missing__(self, name: str) -> Typical:
+        """Return no rate for a part that has nothing to be compared with."""
+        return Typical(None, {})
+
+    def for_part(self, name: str) -> float | None:
+        """Return the typical failure rate by which this part is judged."""
+        return self[name].for_part(name)
 
 
 class MonthlyTotals(NamedTuple):
@@ -55,11 +67,10 @@ def typical_of(parts: list[MonthlyTotals]) -> Typical:
     """Return the typical failure rate: the median of these parts' twelve-month rates, weighted by operating hours.
 
     The result also holds an earlier typical rate for each part whose status would change only because the typical rate
-    has moved. These are found by walking through the month ends. There is no rate with fewer than three parts, or if
-    all have goals.
+    has moved. These are found by walking through the month ends. There is no rate with fewer than three parts.
     """
     parts = [part for part in parts if part.years]
-    if len(parts) < FEWEST_FOR_TYPICAL or all(part.has_goal for part in parts):
+    if len(parts) < FEWEST_FOR_TYPICAL:
         return Typical(None, {})
     held, was_above, rate = np.full(len(parts), np.nan), np.zeros(len(parts), dtype=bool), 0.0
     # The bounds of the typical rates that each part has been judged by. One from a few failures vouches for little.

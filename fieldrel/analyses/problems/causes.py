@@ -4,7 +4,6 @@ A lot is bad if it is too high by itself (`lot_test`), or if the search names it
 sees what no single lot can show: a long, mild run, and an excess of one reason or of one plant's units.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,8 +17,13 @@ from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dates import DAYS_PER_MONTH
 from fieldrel.stats.arguments import ratio
 from fieldrel.stats.surveillance.lots import evidence_of_being_sound
+from fieldrel.stats.surveillance.search.named_place import NamedPlace
 from fieldrel.stats.surveillance.search.places import UNKNOWN, Place, Run, SearchField, within
-from fieldrel.stats.surveillance.search.search import CLOSE_DEVIANCE, NamedPlace
+from fieldrel.stats.surveillance.search.reasons import have_other_reasons
+from fieldrel.stats.surveillance.search.scans import MOST_OF_A_PART
+from fieldrel.stats.surveillance.search.search import CLOSE_DEVIANCE
+
+MOST_SOUND_BETWEEN = 2  # bad lots with no more sound ones between them than this have one cause, if their reasons agree
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,12 @@ class Cause:
     rivals: tuple[Place, ...] = ()  # other places that explain the failures about as well
     months_of_excess: Run | None = None  # where calendar months explain some units' excess better than age does
     may_go_on: bool = False  # its run of lots reaches the latest one, or the later ones are too young to tell
+    finding: NamedPlace | None = None  # of the search, if that found it
+
+    @property
+    def is_of_one_reason(self) -> bool:
+        """Tell whether only the failures with its reason are raised, and so are all that it counts."""
+        return bool(self.finding and self.finding.is_of_one_reason)
 
     def counts(self, place: Place) -> tuple[Floats, Floats]:
         """Return the observed and the expected failures of some units or months, by ship month and calendar month.
@@ -72,6 +82,7 @@ def cause_of(source: SearchInput, finding: NamedPlace) -> Cause:
         months_of_excess=finding.months_of_excess,
         may_go_on=finding.evidence_of_an_end < CLOSE_DEVIANCE
         or (lots is not None and lots[1] == source.field.lots - 1),
+        finding=finding,
     )
 
 
@@ -79,7 +90,7 @@ def with_bad_lots(population: Population, found: list[Cause]) -> tuple[list[Caus
     """Decide which ship months are bad lots, and give each to exactly one cause of extra failures.
 
     Return the causes, and for each lot that the search named, the month by which its failures were enough. A bad lot
-    belongs to a segment that holds most of its excess. The other bad lots form runs of consecutive lots, each a cause
+    belongs to a segment that holds most of its excess. The other bad lots form groups of neighbours, each a cause
     of its own, which replace the search's runs. A calendar event whose excess lies mostly in other bad lots is dropped.
     """
     test, ship_months = lot_test(population), cohort_grid(population).ship_months
@@ -100,11 +111,11 @@ def with_bad_lots(population: Population, found: list[Cause]) -> tuple[list[Caus
             causes.append(replace(cause, bad_lots=tuple(ship_months[own].tolist())))
             is_left &= ~own
 
-    for rows in _consecutive(is_left):
+    for rows in _neighbours(is_left, ship_months, found[0].source if found else None):
         overlapping = [(cause, lots) for cause, lots in runs if lots[rows].any()]
         if overlapping:
-            cause, lots = overlapping[0]
-            causes.append(_with_ends_at(cause, ship_months[rows].tolist(), is_its_end=not lots[rows[-1] + 1 :].any()))
+            goes_on = any(each.may_go_on and not own[rows[-1] + 1 :].any() for each, own in overlapping)
+            causes.append(_of_exactly(overlapping[0][0], ship_months[rows], may_go_on=goes_on))
         else:
             causes.append(_cause_of_high_lots(population, rows, ~is_bad, float(comparison.p_value[rows].min())))
 
@@ -133,9 +144,13 @@ def _lots_named(population: Population, cause: Cause) -> Bools:
     if not place.lots:
         return np.zeros(len(ship_months), dtype=bool)
     had, if_sound, if_faulty = _telling_failures(cause)
+    # A sound lot would water down the fault that it is tested for, so each lot's comes from the run's other lots.
+    excess = np.maximum(if_faulty - if_sound, 0)
+    by_the_others = ratio((had - if_sound).sum() - (had - if_sound), excess.sum() - excess, 1.0)
+    if_faulty = if_sound + excess * np.clip(by_the_others, 1, 2)
     soundness = evidence_of_being_sound(had, if_sound, if_faulty, lot_test(population).scatter)
     is_named = within(np.arange(len(had)), place.lots) & (if_sound > 0)
-    is_named &= soundness < CLOSE_DEVIANCE + 2 * np.log(max(is_named.sum(), 1))
+    is_named &= soundness < CLOSE_DEVIANCE + 2 * np.log(max(is_named.sum() - 2, 1))
     has_failed = is_named & (had > 0)
     is_named &= (has_failed.cumsum() > 0) & (has_failed[::-1].cumsum()[::-1] > 0)
     if cause.may_go_on and is_named.any():
@@ -151,7 +166,7 @@ def _telling_failures(cause: Cause) -> tuple[Floats, Floats, Floats]:
     """
     observed, expected = cause.counts(cause.place)
     had, if_sound, if_faulty = map(cause.by_lot, (observed, expected, expected * cause.factors))
-    if cause.reason is None:
+    if cause.reason is None or cause.is_of_one_reason:
         return had, if_sound, if_faulty
     field = cause.field
     is_inside, has_reason = field.failed_in(cause.place), field.reason == cause.reason
@@ -162,27 +177,42 @@ def _telling_failures(cause: Cause) -> tuple[Floats, Floats, Floats]:
     return had_of_reason, usual_share * if_sound, usual_share * if_sound + excess_of_reason
 
 
-def _consecutive(is_marked: Bools) -> Iterator[Ints]:
-    """Yield the positions of each unbroken run of marked values."""
-    marked = np.flatnonzero(is_marked)
-    if len(marked):
-        yield from np.split(marked, np.flatnonzero(np.diff(marked) > 1) + 1)
+def _neighbours(is_bad: Bools, ship_months: Ints, source: SearchInput | None) -> list[Ints]:
+    """Group the cohort table's bad rows: each unbroken run of them, joined by any close run with like reasons."""
+    rows, groups = np.flatnonzero(is_bad), list[Ints]()
+
+    def are_one(earlier: Ints, later: Ints) -> bool:
+        """Tell whether two groups of rows are close enough, and alike enough, to have one cause."""
+        if later[0] - earlier[-1] - 1 > MOST_SOUND_BETWEEN:
+            return False
+        return not source or not have_other_reasons(
+            source.field, *(_place_of(source.field, source.lots_of(ship_months[each])) for each in (earlier, later))
+        )
+
+    for run in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1) if len(rows) else ():
+        groups.append(np.append(groups.pop(), run) if groups and are_one(groups[-1], run) else run)
+    return groups
 
 
-def _with_ends_at(cause: Cause, bad_lots: list[int], *, is_its_end: bool) -> Cause:
-    """Return a copy of a cause that is a run of ship months, changed to cover exactly these bad lots.
+def _place_of(field: SearchField, lots: Ints) -> Place:
+    """Return the place that has exactly these lots, which are in order. A month with no units is no gap in it."""
+    first, last = int(lots[0]), int(lots[-1])
+    gaps = np.setdiff1d(np.arange(first, last), lots)
+    return Place((first, last), sound_lots=tuple(gaps[np.isin(gaps, field.lot)].tolist()))
 
-    One run of the search can become several. `is_its_end` says whether these are the last of its lots, since only then
-    may the run still go on.
+
+def _of_exactly(cause: Cause, bad_lots: Ints, *, may_go_on: bool) -> Cause:
+    """Return a cause that the search found as a run of ship months, changed to cover exactly these bad lots.
+
+    One run of the search can become several causes, and several runs one. Where most ship months are in it, a ship
+    month with no failure stays in it, but there is nothing in particular to suspect that month of.
     """
-    first, last = cause.source.lots_of(np.array([bad_lots[0], bad_lots[-1]])).tolist()
-    return replace(
-        cause,
-        place=Place((first, last)),
-        bad_lots=tuple(bad_lots),
-        raised=max(cause.raised, bad_lots[0]),
-        may_go_on=cause.may_go_on and is_its_end,
-    )
+    assert cause.finding
+    moved = cause_of(cause.source, cause.finding.moved_to(_place_of(cause.field, cause.source.lots_of(bad_lots))))
+    raised = max(cause.raised, int(bad_lots[0]))
+    if len(bad_lots) > MOST_OF_A_PART * cause.field.lots:
+        bad_lots = bad_lots[moved.by_lot(moved.counts(moved.place)[0])[cause.source.lots_of(bad_lots)] > 0]
+    return replace(moved, bad_lots=tuple(bad_lots.tolist()), raised=raised, may_go_on=may_go_on)
 
 
 def _cause_of_high_lots(population: Population, rows: Ints, baseline: Bools, p_value: float) -> Cause:
@@ -217,6 +247,6 @@ def _cause_of_high_lots(population: Population, rows: Ints, baseline: Bools, p_v
     is_inside = np.isin(row, rows)
     factor = ratio(field.count[is_inside].sum(), expected[is_inside].sum(), 1.0)
     bad_lots = grid.ship_months[rows].tolist()
-    place = Place((bad_lots[0] - first, bad_lots[-1] - first))
+    place = _place_of(field, grid.ship_months[rows] - first)
     raised = first_month_high(population, bad_lots)
     return Cause(source, field, place, expected, np.full(len(row), factor), p_value, raised, tuple(bad_lots))

@@ -9,6 +9,7 @@ from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.prices import price
 from fieldrel.analyses.population.report_delay import report_delay
 from fieldrel.analyses.problems.causes import Cause, cause_of, with_bad_lots
+from fieldrel.analyses.problems.outcomes import outcome_dimension
 from fieldrel.analyses.problems.problem import FailureSeries, Problem
 from fieldrel.analyses.problems.scope import ProblemScope
 from fieldrel.analyses.problems.search_input import SearchInput, search_input
@@ -20,7 +21,8 @@ from fieldrel.stats.arguments import ratio
 from fieldrel.stats.rates.poisson import poisson_tail
 from fieldrel.stats.surveillance.effects import EARLY_MONTHS
 from fieldrel.stats.surveillance.search.ageing import RiseWithAge, excess_by_age, rise_with_age
-from fieldrel.stats.surveillance.search.places import Place
+from fieldrel.stats.surveillance.search.named_place import NamedPlace
+from fieldrel.stats.surveillance.search.places import Place, SearchField
 from fieldrel.stats.surveillance.search.search import FEWEST_FAILURES, search
 from fieldrel.wording import counted
 
@@ -53,12 +55,24 @@ def search_part(population: Population) -> SearchResult:
     source = search_input(population, with_segments=failures > HANDFUL)
     if source is None:
         return SearchResult(*_problems(population, []), None, 0, 0)
-    findings, rest = search(source.field) if source.field.count.sum() > HANDFUL else ([], source.field)
+    findings, rest = _search_for_causes(population, source)
     if any(each.assumptions["log_starts"].source == "default" for each in population.gap_findings):
         findings = [each for each in findings if not rests_on_silence(each)]
     named, lots_raised = _problems(population, [cause_of(source, each) for each in findings])
     units = round(source.working.sum())
     return SearchResult(named, lots_raised, rise_with_age(rest, RECENT_MONTHS), _to_a_year(population, source), units)
+
+
+def _search_for_causes(population: Population, source: SearchInput) -> tuple[list[NamedPlace], SearchField]:
+    """Search a part, and again without any dimension that turns out to be an outcome of failures and no cause."""
+    field = source.field
+    while field.count.sum() > HANDFUL:
+        findings, rest = search(field)
+        outcome = next(filter(None, (outcome_dimension(population, source, each) for each in findings)), None)
+        if not outcome:
+            return findings, rest
+        field = field.without_dimension(outcome)
+    return [], field
 
 
 def _problems(population: Population, found: list[Cause]) -> tuple[tuple[Problem, ...], dict[int, int]]:
@@ -67,19 +81,8 @@ def _problems(population: Population, found: list[Cause]) -> tuple[tuple[Problem
     Also return, for each ship month that the search named, the month by which its failures were enough.
     """
     causes, lots_raised = with_bad_lots(population, found)
-    return tuple(_problem(population, cause) for cause in causes), lots_raised
-
-
-def _where(source: SearchInput, place: Place) -> ProblemScope:
-    """Convert the search's coded units or months into a `ProblemScope`, with real months and names of values."""
-    last = place.lots[1] if place.lots else source.field.lots - 1
-    return ProblemScope(
-        place.shape,
-        *source.span(place),
-        source.segment(place),
-        has_open_start=bool(place.segment) and place.lots is None,
-        has_open_end=bool(place.segment) and last == source.field.lots - 1,
-    )
+    problems = (_problem(population, cause) for cause in causes)
+    return tuple(each for each in problems if each.excess >= 1), lots_raised
 
 
 def _subject(source: SearchInput, place: Place, where: ProblemScope) -> str:
@@ -96,12 +99,17 @@ def _problem(population: Population, cause: Cause) -> Problem:
     """
     source, field, place = cause.source, cause.field, cause.place
     if place.shape == "ship_months":
-        where = ProblemScope("ship_months", cause.bad_lots[0], cause.bad_lots[-1])
+        sound_months = tuple(source.ship_months[list(place.sound_lots)].tolist())
+        where = ProblemScope("ship_months", cause.bad_lots[0], cause.bad_lots[-1], (), sound_months)
     else:
-        where = _where(source, place)
+        where = source.scope(place)
+    reason = None if cause.reason is None else source.reasons[cause.reason]
     what = _subject(source, place, where)
     if place.segment and not place.lots:
         what += f", all shipped {where.months},"
+
+    if cause.is_of_one_reason:
+        what = f"counting only “{reason}”, {what}"
 
     observed, expected = cause.counts(place)
     excess = np.bincount(field.month, observed - expected, field.months)
@@ -122,16 +130,19 @@ def _problem(population: Population, cause: Cause) -> Problem:
     units = round(source.units(place).sum())
     coming_year = max(latest_excess(PACE_MONTHS), 0) * _to_a_year(population, source, cause)
 
-    reason = None if cause.reason is None else source.reasons[cause.reason]
-    elsewhere = source.field.count[source.field.failed_in(place)].sum() - observed.sum()
+    is_counted = source.field.reason == cause.reason if cause.is_of_one_reason else True
+    elsewhere = source.field.count[source.field.failed_in(place) & is_counted].sum() - observed.sum()
     when = ProblemScope("calendar", *source.span(Place(months=event_months))).months if event_months else ""
+    is_older = bool(cause.finding and cause.finding.is_older)
+    may_go_on = cause.may_go_on and where.last_month < source.ship_months[-1]
     remarks = {
-        f"The extra ones are mostly “{reason}”.": bool(reason),
+        f"The extra ones are mostly “{reason}”.": bool(reason) and not cause.is_of_one_reason,
         f"{counted(elsewhere, 'more failure')} of theirs went to other problems.": elsewhere > 0,
         f"The extra ones came {when}, whatever the units’ age.": bool(event_months and not place.months),
         "The latest month was back to normal.": is_active and has_ended,
         "The latest months show no clear excess.": bool(cause.bad_lots) and not is_active,
-        "Later ship months are too young to tell.": cause.may_go_on and where.last_month < source.ship_months[-1],
+        "Later ship months are too young to tell.": may_go_on and not is_older,
+        "The later units are too young to show whether they will fail at that age too.": is_older,
         "Without ship dates, this cannot be told from ageing or a bad lot.": not source.has_ages,
     }
     return Problem(
@@ -150,7 +161,7 @@ def _problem(population: Population, cause: Cause) -> Problem:
         units_exposed=units,
         more_expected=0.0 if has_ended else min(coming_year, units),
         p_value=cause.p_value,
-        rivals=tuple(f"the {_subject(source, rival, _where(source, rival))}" for rival in cause.rivals[:MOST_RIVALS]),
+        rivals=tuple(f"the {_subject(source, rival, source.scope(rival))}" for rival in cause.rivals[:MOST_RIVALS]),
         evidence=_failure_series(cause),
         is_young=not event_months and population.last_month - where.first_month < EARLY_MONTHS,
         bad_lots=cause.bad_lots,

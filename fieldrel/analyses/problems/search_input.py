@@ -8,7 +8,7 @@ from fieldrel.analyses.population.counts.cohort_grid import is_untraceable
 from fieldrel.analyses.population.counts.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.problems.census import units_and_failures
-from fieldrel.analyses.problems.scope import Segment
+from fieldrel.analyses.problems.scope import ProblemScope, Segment
 from fieldrel.arrays import Floats, Ints
 from fieldrel.stats.surveillance.search.places import UNKNOWN, Place, SearchField, UnitExposure
 
@@ -31,8 +31,19 @@ class SearchInput:
     has_ages: bool = True
 
     def segment(self, place: Place) -> Segment:
-        """Decode the segment that the search found into pairs of a dimension and a value, such as plant and Penang."""
-        return tuple((name, (self.values[name][code],)) for name, code in place.segment)
+        """Decode the segment that the search found into dimensions and their values, such as plant and Penang."""
+        return tuple((name, tuple(self.values[name][code] for code in codes)) for name, codes in place.segment)
+
+    def scope(self, place: Place) -> ProblemScope:
+        """Convert the search's coded units or months into a `ProblemScope`, with real months and names of values."""
+        goes_on = place.lots is None or place.lots[1] == self.field.lots - 1
+        return ProblemScope(
+            place.shape,
+            *self.span(place),
+            self.segment(place),
+            has_open_start=bool(place.segment) and place.lots is None,
+            has_open_end=bool(place.segment) and goes_on,
+        )
 
     def span(self, place: Place) -> tuple[int, int]:
         """Return the first and last calendar month of an event, or the first and last ship month of a set of units."""

@@ -7,8 +7,8 @@ from scipy import special
 from fieldrel.analyses.population.assumptions import assumptions_of
 from fieldrel.analyses.population.population import Population
 from fieldrel.dates import date_of, day_number
+from fieldrel.stats.surveillance.search.named_place import NamedPlace
 from fieldrel.stats.surveillance.search.places import within
-from fieldrel.stats.surveillance.search.search import NamedPlace
 
 # The p-value that bad months must have against the others since the first failure. Hundreds of runs were looked at.
 STILL_CLEAR = 1e-4

@@ -13,6 +13,7 @@ from fieldrel.analyses.population.prices import price
 from fieldrel.analyses.population.stored import StoredPerPart
 from fieldrel.analyses.problems.finding import PACE_MONTHS, SearchResult, search_part
 from fieldrel.analyses.problems.problem import FailureSeries, Problem
+from fieldrel.analyses.problems.reason_excess import ReasonCounts, leading_reasons, reason_counts
 from fieldrel.analyses.problems.scope import ProblemScope
 from fieldrel.analyses.problems.since_log import since_log_start
 from fieldrel.analyses.trends.rates import RECENT_MONTHS, PeriodTotals, deciding_question, recent_totals
@@ -21,9 +22,10 @@ from fieldrel.dates import HOURS_PER_YEAR
 from fieldrel.stats.rates.poisson import poisson_tail
 from fieldrel.stats.surveillance.search.search import FEWEST_FAILURES
 from fieldrel.stats.surveillance.warning import GOAL_TAIL
+from fieldrel.wording import listed
 
 TYPICAL_MARGIN = 1.5  # parts differ by design, so it takes a clear margin over the typical one
-WORSE_THAN_BEFORE = 3.0  # the margin that a part with no goal must have over its own past
+WORSE_THAN_BEFORE = 3.0  # the margin that a part must have over its own past
 SHOWN_MONTHS = 36  # in the chart of a whole part's problem
 
 
@@ -47,10 +49,18 @@ class PartFindings:
     span: PeriodTotals
     goal_rate: float | None
     price: float
-    is_in_doubt: bool  # a question about its records has to be answered first
+    is_in_doubt: bool  # a question about its records has to be answered before it is judged by its goal
+    reasons: ReasonCounts
     months: list[int]
     hours: list[float]
     replacements: list[float]
+
+    @property
+    def past_rate(self) -> float | None:
+        """Return the yearly rate before the latest twelve months. A past with no failure may lie before the log."""
+        before = np.array(self.months) < self.span.first
+        hours, failures = (np.array(each)[before].sum() for each in (self.hours, self.replacements))
+        return float((failures + 1) / hours * HOURS_PER_YEAR) if hours and failures else None
 
 
 @StoredPerPart
@@ -66,6 +76,7 @@ def part_findings(population: Population) -> PartFindings | None:
         population.goal_rate,
         price(population).mean,
         deciding_question(population) is not None,
+        reason_counts(population, recent_totals(population)),
         *(each.tolist() for each in (exposure.months, exposure.hours, exposure.replacements)),
     )
 
@@ -73,13 +84,13 @@ def part_findings(population: Population) -> PartFindings | None:
 def whole_part_problem(findings: PartFindings, named: list[Problem], typical: float | None) -> Problem | None:
     """Return the problem of a part whose rate is too high even without its named problems, if it has one.
 
-    The rate is compared with the goal. Without a goal it is compared with the typical part, then with the part's own
-    past, and then with its younger units.
+    The rate is compared with the goal, then with the `typical` part of its family, then with the part's own past, and
+    then with its younger units.
     """
     span = findings.span
     observed = round(span.replacements - sum(max(each.excess_of_late, 0) for each in named))
     # Returns with no units in service have no rate.
-    if not span.hours or observed < FEWEST_FAILURES or findings.is_in_doubt:
+    if not span.hours or observed < FEWEST_FAILURES:
         return None
     for standard in _standards(findings, observed, typical):
         p_value = float(poisson_tail(observed, standard.margin * standard.rate * span.years))
@@ -108,13 +119,19 @@ def _problem(
     apart = ", apart from its other problems," if observed < span.replacements else ""
     shown, units = months > span.last - SHOWN_MONTHS, findings.searched.units
     series = months, replacements, rate * years, observed / span.years * years
+    at_past_rate = (findings.past_rate or rate) * span.years
+    reasons = leading_reasons(findings.reasons, span.replacements, named, expected, at_past_rate)
+    shares = listed(f"“{each.name}” ({each.of_failures:.0%} of its failures)" for each in reasons[:1])
+    others = [f"“{each.name}” ({each.of_failures:.0%})" for each in reasons[1:]]
+    lead = "mostly" if sum(each.of_excess for each in reasons) > 0.5 else "led by"
+    made_up = f"The extra ones are {lead} {listed([shares, *others])}." if reasons else ""
     return Problem(
         part=findings.part,
         where=ProblemScope("age" if wear else "goal", min(since, span.first), span.last),
         what=f"in {span.name}{apart} it",
-        remark=wear,
+        remark=f"{wear} {made_up}".strip(),
         against=against,
-        reason=None,
+        reason=reasons[0].name if reasons and reasons[0].of_excess > 0.5 else None,
         raised=since,
         current=True,
         observed=observed,
@@ -132,21 +149,16 @@ def _problem(
 def _standards(findings: PartFindings, observed: int, typical: float | None) -> Iterator[_Standard]:
     """Yield the failure rates that a part is compared with, each with its margin, in the order of trying.
 
-    A part with a goal has only that. Otherwise they are the typical part's, its own past's and its younger units'.
+    A goal only adds to the others, so that setting one removes no problem. It counts only where the part's status is
+    worse than it.
     """
-    if findings.goal_rate:
+    if findings.goal_rate and not findings.is_in_doubt and findings.span.against(findings.goal_rate) > 0:
         yield _Standard(findings.goal_rate, 1.0, "its goal allows")
-        return
     if typical:
         yield _Standard(typical, TYPICAL_MARGIN, "the typical part would have had")
     span, aged = findings.span, findings.searched.ageing
-    before = np.array(findings.months) < span.first
-    years, failures = (
-        np.array(findings.hours)[before].sum() / HOURS_PER_YEAR,
-        np.array(findings.replacements)[before].sum(),
-    )
-    if years and failures:  # a past with none may lie before the log
-        yield _Standard((failures + 1) / years, WORSE_THAN_BEFORE, "its own past suggests")
+    if past := findings.past_rate:
+        yield _Standard(past, WORSE_THAN_BEFORE, "its own past suggests")
     if aged and observed > aged.excess:
         yield _Standard((observed - aged.excess) / span.years, TYPICAL_MARGIN, "its younger units suggest")
 

@@ -86,10 +86,10 @@ def agreed_lots(company, **query):
     for row in problems:
         within = [month for part, month, _ in lots if part == row["part"]]
         within = [month for month in within if row["first_month"] <= month <= row["last_month"]]
-        if row["shape"] == "ship_months":
-            assert row["suspect_ship_months"].split() == within
-        else:
-            assert set((row["suspect_ship_months"] or "").split()) <= set(within)
+        own = (row["suspect_ship_months"] or "").split()
+        assert set(own) <= set(within)
+        if row["shape"] == "ship_months":  # which can have sound months between its ends
+            assert (own[0], own[-1]) == (within[0], within[-1])
     return suspects
 
 

@@ -7,7 +7,7 @@ from scipy import special
 
 from fieldrel.analyses.life.comparison.groups import BEFORE, Group, Grouping, groups_of
 from fieldrel.analyses.life.life_tables import LifeTable, Subject
-from fieldrel.analyses.life.records import Sample
+from fieldrel.analyses.life.records import LifeRecords, Sample
 from fieldrel.errors import NotFoundError
 from fieldrel.ledger.spells import NOT_RECORDED
 from fieldrel.stats.rates.common_shape import with_a_common_shape
@@ -37,19 +37,7 @@ def ratios(
     of Weibulls with one shape.
     """
     groups, strata, notes = groups_of(subjects, grouping, sample)
-    cells = []
-    for number, each in enumerate(groups):
-        by_stratum = [each.within(str(grouping.adjust), value) for value in strata] if strata else [each.records]
-        cells += [(number, place, records.with_dead_as_rows()) for place, records in enumerate(by_stratum) if records]
-    group, stratum = (
-        np.repeat([cell[key] for cell in cells], [len(cell[2].count) for cell in cells]) for key in (0, 1)
-    )
-    # Imputed usage weighs less than its count, as it is not known.
-    rows = [(r.entry / r.month, r.exits / r.month, np.isfinite(r.upper), r.count / r.doubt) for *_, r in cells]
-    entries, exits, failed, counts = map(np.concatenate, zip(*rows, strict=True))
-    table = RiskTable.of(entries, exits, failed, counts, group, stratum, len(groups))
-    if not len(table.age):
-        raise NotFoundError("None of these units has failed, so there is nothing to compare yet.")
+    table, cells = _risk_table([[each] for each in groups], grouping.adjust, strata)
     values = [each.value for each in groups]
     if reference is not None and reference not in values:
         raise NotFoundError(
@@ -69,6 +57,31 @@ def ratios(
     )
     named = max((each for each in range(len(groups)) if each != base), key=lambda each: (is_named[each], surety[each]))
     return GroupRatios(groups, table, found, base, named, notes)
+
+
+def ratios_of_pieces(groups: list[list[Group]], adjust: str | None, strata: list[str], level: float) -> HazardRatios:
+    """Estimate the hazard ratios of groups that each consist of several pieces, against the last group."""
+    return ratios_of(_risk_table(groups, adjust, strata)[0], [own[0].value for own in groups], len(groups) - 1, level)
+
+
+def _risk_table(
+    groups: list[list[Group]], adjust: str | None, strata: list[str]
+) -> tuple[RiskTable, list[tuple[int, int, LifeRecords]]]:
+    """Tabulate the units at risk in groups that are given in pieces. Also return the records by group and stratum."""
+    cells = []
+    for number, each in ((number, each) for number, pieces in enumerate(groups) for each in pieces):
+        by_stratum = [each.within(str(adjust), value) for value in strata] if strata else [each.records]
+        cells += [(number, place, records.with_dead_as_rows()) for place, records in enumerate(by_stratum) if records]
+    group, stratum = (
+        np.repeat([cell[key] for cell in cells], [len(cell[2].count) for cell in cells]) for key in (0, 1)
+    )
+    # Imputed usage weighs less than its count, as it is not known.
+    rows = [(r.entry / r.month, r.exits / r.month, np.isfinite(r.upper), r.count / r.doubt) for *_, r in cells]
+    entries, exits, failed, counts = map(np.concatenate, zip(*rows, strict=True))
+    table = RiskTable.of(entries, exits, failed, counts, group, stratum, len(groups))
+    if not len(table.age):
+        raise NotFoundError("None of these units has failed, so there is nothing to compare yet.")
+    return table, cells
 
 
 def intervals_overlap(groups: list[Group]) -> bool:

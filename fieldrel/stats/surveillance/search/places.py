@@ -14,6 +14,7 @@ from fieldrel.stats.arguments import ratio
 
 Shape = Literal["ship_months", "segment", "calendar"]
 Run = tuple[int, int]  # the first and the last
+Segment = tuple[tuple[str, tuple[int, ...]], ...]  # dimensions, each with the codes of its values
 UNKNOWN = -1  # as a code: no value is recorded
 _ROWS_AT_ONCE = 100_000  # so few rows stay in the processor's cache
 
@@ -22,12 +23,14 @@ _ROWS_AT_ONCE = 100_000  # so few rows stay in the processor's cache
 class Place:
     """Where a problem may be: a run of lots, a run of calendar months, or a segment, perhaps within a run of lots.
 
-    A segment is the units with one value of a dimension, such as a plant, or of two. `Place()` is the whole part.
+    A segment is the units with certain values of one dimension, such as two supplier lots, or of each of two
+    dimensions. `Place()` is the whole part.
     """
 
     lots: Run | None = None
     months: Run | None = None
-    segment: tuple[tuple[str, int], ...] = ()  # dimensions, each with the code of its value
+    segment: Segment = ()
+    sound_lots: tuple[int, ...] = ()  # within the run of lots, and no part of the place
 
     @property
     def shape(self) -> Shape:
@@ -43,10 +46,29 @@ class Place:
 
     def holds(self, lot: Ints, codes: dict[str, Ints]) -> Bools:
         """Mark the rows of units that belong to the place's lots and segment, whatever the calendar month."""
-        holds = within(lot, self.lots)
-        for name, code in self.segment:
-            holds &= codes[name] == code
+        holds = self.holds_lots(lot)
+        for name, own in self.segment:
+            holds &= np.isin(codes[name], own, kind="sort")  # which is the quick way for a few values
         return holds
+
+    def holds_lots(self, lot: Ints) -> Bools:
+        """Mark the lots that the place has, whatever its segment."""
+        holds = within(lot, self.lots)
+        return holds & ~np.isin(lot, self.sound_lots) if self.sound_lots else holds
+
+    def with_values(self, name: str, codes: tuple[int, ...]) -> "Place":
+        """Return the place with these values of a dimension, in place of any that it had."""
+        return dataclasses.replace(self, segment=tuple(sorted((dict(self.segment) | {name: codes}).items())))
+
+    def joined(self, other: "Place") -> "Place | None":
+        """Return one segment for both of two that differ only in their values of one dimension, or else None."""
+        if not self.segment or (self.lots, self.dimensions) != (other.lots, other.dimensions):
+            return None
+        pairs = list(zip(self.segment, other.segment, strict=True))
+        if sum(own != theirs for own, theirs in pairs) != 1:
+            return None
+        segment = tuple((name, tuple(sorted({*own, *theirs}))) for (name, own), (_, theirs) in pairs)
+        return dataclasses.replace(self, segment=segment)
 
 
 def within(values: Ints, run: Run | None) -> Bools:
@@ -146,7 +168,7 @@ class SearchField:
 
         A segment is taken to have the same share of its lot in every month.
         """
-        share = (within(self.lot, place.lots) & within(self.month, place.months)).astype(float)
+        share = (place.holds_lots(self.lot) & within(self.month, place.months)).astype(float)
         if not place.segment:
             return share
         units = self.units.by(*place.dimensions)
@@ -162,6 +184,15 @@ class SearchField:
         time = self.time * (1 - self.share_in(place)).round(9)
         count = self.count * ~self.failed_in(place) * (time[self.cell] > 0)
         return dataclasses.replace(self, time=time, count=count, units=units)
+
+    def only(self, among: Bools) -> "SearchField":
+        """Return the table with all of its exposure, and only the failures in the marked rows."""
+        return dataclasses.replace(self, count=self.count * among)
+
+    def without_dimension(self, name: str) -> "SearchField":
+        """Return the table as it would be if its units had no values in this dimension."""
+        codes = {each: own for each, own in self.units.codes.items() if each != name}
+        return dataclasses.replace(self, units=dataclasses.replace(self.units, codes=codes))
 
     def until(self, month: int) -> "SearchField":
         """Return the table with no exposure or failures after this month."""

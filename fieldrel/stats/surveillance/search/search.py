@@ -11,11 +11,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from fieldrel.arrays import Bools, Floats
-from fieldrel.stats.arguments import ratio
-from fieldrel.stats.surveillance.search.background import Background, HealthyModel, learn_scatter, wide_age_band
-from fieldrel.stats.surveillance.search.places import UNKNOWN, Place, Run, SearchField
-from fieldrel.stats.surveillance.search.scans import LEAST_FACTOR, Candidate, Scan, excess_gain
+from fieldrel.stats.surveillance.search.background import Background, HealthyModel, learn_scatter
+from fieldrel.stats.surveillance.search.batches import older_batch
+from fieldrel.stats.surveillance.search.named_place import NamedPlace
+from fieldrel.stats.surveillance.search.places import UNKNOWN, Place, SearchField
+from fieldrel.stats.surveillance.search.reasons import counts_in, have_other_reasons, is_only_recoded, leading_reason
+from fieldrel.stats.surveillance.search.scans import LEAST_FACTOR, LEAST_FACTOR_OF_MOST, Candidate, Scan, own_rate_gain
 
 FALSE_ALARMS = 0.02  # the chance, at one look, that a healthy part is given a place of some shape
 SHAPES = 3  # of place, among which that chance is shared: ship months, calendar months and segments
@@ -24,70 +25,7 @@ MOST_REASONS = 8  # the commonest failure reasons are also searched one by one
 MOST_FINDINGS = 6  # for one part
 WORTH_A_FIT = -3.0  # a scan's score; it sees only part of an excess that has raised the background
 CLOSE_DEVIANCE = 4.0  # in deviance: the data cannot tell two explanations apart
-_MUCH_BETTER = 25.0  # in deviance: calendar months explain a place's excess so much better than its ages do
 _MOST_SCANS = 3  # against a background that is rid of the excess, its edges show better, so scans are repeated
-
-
-@dataclass(frozen=True)
-class NamedPlace:
-    """A place that the search has named, with its evidence and the healthy model that it was judged against."""
-
-    place: Place
-    reason: int | None  # the one that holds most of the excess
-    p_value: float  # allowing for the size of the search
-    rivals: tuple[Place, ...]  # other places that explain the same failures about as well
-    raised: int  # the month by which its failures had been enough
-    field: SearchField  # without the places that were named before it
-    background: Background  # of all reasons, fitted beside the place
-
-    @property
-    def expected(self) -> Floats:
-        """Return the failures that all the units of each cell would have had, if they had been healthy."""
-        return self.background.expected(lots=bool(self.place.months), months=not self.place.months)
-
-    @property
-    def factors(self) -> Floats:
-        """Return, for each cell, the place's failures over its healthy expectation in that cell's band of age.
-
-        The factor goes by age because a fault may show only in old units.
-        """
-        band = wide_age_band(self.field.age)
-        observed, expected = self._counts_inside()
-        return ratio(np.bincount(band, observed), np.bincount(band, expected), 1.0)[band]
-
-    @property
-    def months_of_excess(self) -> Run | None:
-        """Return the run of calendar months that explains a place's excess much better than age does, or None."""
-        observed, expected = self._counts_inside()
-        by_age = (special.xlogy(observed, self.factors) - expected * (self.factors - 1)).sum()
-
-        def over_runs(cells: Floats) -> Floats:
-            """Add up the cells over every run, by its first month and the month after its last."""
-            so_far = np.append(0, np.bincount(self.field.month, cells).cumsum())
-            return np.triu(so_far - so_far[:, None])
-
-        had, due = over_runs(observed), over_runs(expected)
-        by_months = special.xlogy(had, ratio(had, due, 1.0)) - had + due
-        first, end = np.unravel_index(np.argmax(by_months * (had > due)), had.shape)
-        return (int(first), int(end) - 1) if 2 * (by_months[first, end] - by_age) > _MUCH_BETTER else None
-
-    @property
-    def evidence_of_an_end(self) -> float:
-        """Return the evidence, in deviance, that the lots after the place's last one are sound.
-
-        Only lots of the place's segment count. The result is infinite if there are none.
-        """
-        if not self.place.lots:
-            return np.inf
-        field, later = self.field, Place((self.place.lots[1] + 1, self.field.lots), None, self.place.segment)
-        expected, observed = self.expected * field.share_in(later), field.count[field.failed_in(later)].sum()
-        sound, faulty = expected.sum(), max(expected @ self.factors, expected.sum())
-        return float(2 * (faulty - sound - observed * np.log(faulty / sound))) if sound > 0 else np.inf
-
-    def _counts_inside(self) -> tuple[Floats, Floats]:
-        """Return the observed and the expected failures inside the place, by cell."""
-        field = self.field
-        return field.failures(field.failed_in(self.place)), self.expected * field.share_in(self.place)
 
 
 @dataclass(frozen=True)
@@ -105,22 +43,36 @@ class _ReasonSearch:
 
     model: HealthyModel
     multiplicity: float  # the factor on p-values for there being several such searches
+    reason: int | None = None
 
     def fitted(self, candidate: Candidate) -> _FittedCandidate:
         """Fit a candidate beside the healthy model, and work out a p-value that allows for the size of the search."""
         model, field, place = self.model, self.model.field, candidate.place
         observed = field.count[model.among & field.failed_in(place)].sum()
-        if observed < FEWEST_FAILURES:
+        if observed < FEWEST_FAILURES or (candidate.is_most and not self._is_plainly_worse(place)):
             return _FittedCandidate(candidate._replace(gain=0.0), None, 1.0)
         fit = model.beside(place)
-        if fit.factor < LEAST_FACTOR:
+        if fit.factor < (LEAST_FACTOR_OF_MOST if candidate.is_most else LEAST_FACTOR):
             return _FittedCandidate(candidate._replace(gain=0.0), fit, 1.0)
         gain = sure_gain = max(model.alone.mode.deviance - fit.mode.deviance, 0.0)
         if place.segment:  # a plant or a supplier's lot may differ as much as a ship month does, however large it is
-            expected = fit.expected(months=True) @ field.share_in(place)
-            sure_gain = min(gain, float(excess_gain(observed, expected, model.scatter.lots)))
+            expected, spread = fit.expected(months=True) @ field.share_in(place), candidate.spread or model.scatter.lots
+            sure_gain = min(gain, float(own_rate_gain(observed, expected, spread) * (observed > expected)))
         p_value = special.ndtr(-np.sqrt(sure_gain)) * candidate.comparisons * SHAPES * self.multiplicity
         return _FittedCandidate(candidate._replace(gain=gain), fit, min(float(p_value), 1.0))
+
+    def _is_plainly_worse(self, place: Place) -> bool:
+        """Tell whether the small rest of a part can stand for how a place with most of it should have done.
+
+        A few months can only if their plain rate is lower too, since a curve of age can make any months look good. A
+        few units with no failure at all most likely go unreported.
+        """
+        field = self.model.field
+        counts, inside = field.count * self.model.among, field.failed_in(place)
+        if not place.months:
+            return not place.segment or bool(field.count[~inside].any())
+        time = field.time @ field.share_in(place)
+        return bool(counts[inside].sum() * (field.time.sum() - time) > LEAST_FACTOR * counts[~inside].sum() * time)
 
     def explanations(self) -> list[_FittedCandidate]:
         """Return every candidate that was worth a fit, the best first."""
@@ -169,13 +121,21 @@ class _ReasonSearch:
 def search(field: SearchField) -> tuple[list[NamedPlace], SearchField]:
     """Find the places where a part fails too often. Return them, and what is left of the field without them."""
     findings: list[NamedPlace] = []
-    while len(findings) < MOST_FINDINGS and field.count.sum() >= FEWEST_FAILURES:
-        finding = _best_finding(field)
+    fields = [field]  # as it was before each finding, and after the last
+    while len(findings) < MOST_FINDINGS and fields[-1].count.sum() >= FEWEST_FAILURES:
+        finding = _best_finding(fields[-1])
         if finding is None:
             break
+        # Another value of a dimension that has been named joins it. What was found in between is looked for again.
+        for number, earlier in enumerate(findings):
+            joined = earlier.place.joined(finding.place)
+            if joined and not have_other_reasons(fields[number], earlier.place, finding.place):
+                finding = earlier.moved_to(joined)
+                del findings[number:], fields[number + 1 :]
+                break
         findings.append(finding)
-        field = field.without(finding.place)
-    return findings, field
+        fields.append(fields[-1].without(finding.place))
+    return findings, fields[-1]
 
 
 def _reasons_to_search(field: SearchField) -> list[int]:
@@ -191,66 +151,73 @@ def _best_finding(field: SearchField) -> NamedPlace | None:
     reasons = _reasons_to_search(field)
     # Half of the chance of a false alarm goes to all failures together.
     searches = [_ReasonSearch(of_all, 2 if reasons else 1)]
-    searches += [_ReasonSearch(replace(of_all, among=field.reason == reason), 2 * len(reasons)) for reason in reasons]
+    for reason in reasons:
+        searches.append(_ReasonSearch(replace(of_all, among=field.reason == reason), 2 * len(reasons), reason))
     clear = []
     for each in searches:
         explanations = each.explanations()
         if explanations and explanations[0].p_value < FALSE_ALARMS:
             clear.append((explanations[0].candidate.score - 2 * np.log(each.multiplicity), each, explanations))
-    if not clear:
-        return None
-    _, chosen, (best, *others) = max(clear, key=lambda each: each[0])
-    place = best.candidate.place
+    found = None
+    for _, each, explanations in sorted(clear, key=lambda each: -each[0]):
+        if each.reason is None or not is_only_recoded(of_all, explanations[0].candidate.place, each.reason):
+            found = _with_open_end(_named(of_all, reasons, each, explanations))
+            break
+    if found is None or found.place.months:
+        return older_batch(of_all, reasons, found.place if found else None) or found
+    return found
+
+
+def _named(
+    of_all: HealthyModel, reasons: list[int], chosen: _ReasonSearch, explanations: list[_FittedCandidate]
+) -> NamedPlace:
+    """Make a finding of the best of a search's explanations, with the others that are nearly as good as its rivals.
+
+    It counts all of the place's failures or, if those together are not raised, only those of the search's reason.
+    """
+    field, (best, *others) = of_all.field, explanations
+    place = _of_one_cause(field, best.candidate.place)
     close = [each.candidate.place for each in others if each.candidate.score > best.candidate.score - CLOSE_DEVIANCE]
-    finding = NamedPlace(
+    observed, expected = counts_in(of_all, place)
+    is_of_one_reason = chosen.reason is not None and observed < LEAST_FACTOR * expected
+    model = replace(of_all, field=field.only(chosen.model.among)) if is_of_one_reason else of_all
+    return NamedPlace(
         place=place,
-        reason=_leading_reason(of_all, place, reasons),
+        reason=chosen.reason if is_of_one_reason else leading_reason(of_all, place, reasons),
         p_value=best.p_value,
         rivals=tuple(other for other in close if _is_rival(field, place, other)),
         raised=chosen.first_month_enough(best.candidate),
-        field=field,
-        background=of_all.beside(place),
+        field=model.field,
+        background=model.without_the_fault_of(place),
+        scatter=model.scatter,
+        is_of_one_reason=is_of_one_reason,
     )
-    # An end that rests on little would pass for a fix, and it was chosen among all the lots.
-    if place.lots and place.segment and finding.evidence_of_an_end < CLOSE_DEVIANCE + 2 * np.log(field.lots):
-        has_earlier_lots = field.share_in(Place((0, place.lots[0] - 1), None, place.segment)).any()
-        place = Place((place.lots[0], field.lots - 1) if has_earlier_lots else None, None, place.segment)
-        rivals = tuple(rival for rival in finding.rivals if rival != place)
-        return replace(finding, place=place, rivals=rivals, background=of_all.beside(place))
-    return finding
+
+
+def _of_one_cause(field: SearchField, place: Place) -> Place:
+    """Leave out of a segment the values whose failures have other reasons than those of its value with the most."""
+    for name, codes in place.segment:
+        alone = {code: place.with_values(name, (code,)) for code in codes}
+        worst = max(alone.values(), key=lambda each: field.count[field.failed_in(each)].sum())
+        kept = (code for code, own in alone.items() if own == worst or not have_other_reasons(field, worst, own))
+        place = place.with_values(name, tuple(kept))
+    return place
+
+
+def _with_open_end(finding: NamedPlace) -> NamedPlace:
+    """Let a segment's run of lots go on to the latest lot, unless the later ones are clearly sound.
+
+    An end that rests on little would pass for a fix, and it was chosen among all the lots.
+    """
+    field, place = finding.field, finding.place
+    if not (place.lots and place.segment) or finding.evidence_of_an_end >= CLOSE_DEVIANCE + 2 * np.log(field.lots):
+        return finding
+    has_earlier_lots = field.share_in(Place((0, place.lots[0] - 1), None, place.segment)).any()
+    return finding.moved_to(Place((place.lots[0], field.lots - 1) if has_earlier_lots else None, None, place.segment))
 
 
 def _is_rival(field: SearchField, place: Place, other: Place) -> bool:
-    """Tell whether `other` explains mostly the same failures as `place`, and is not just its run a month longer."""
+    """Tell whether `other` explains mostly the same failures as `place`, and differs not just in its edges."""
     one, two = field.failed_in(place), field.failed_in(other)
-    is_alike = place.segment == other.segment and place.shape == other.shape
+    is_alike = place.dimensions == other.dimensions and place.shape == other.shape
     return not is_alike and field.count[one & two].sum() > field.count[one | two].sum() / 2
-
-
-def _leading_reason(of_all: HealthyModel, place: Place, reasons: list[int]) -> int | None:
-    """Return the failure reason behind most of a place's excess, or None if there is no such reason.
-
-    The reason must hold a much larger share of the excess than of the part's usual failures.
-    """
-    if not reasons:
-        return None
-    field = of_all.field
-    inside, share = field.failed_in(place), field.share_in(place)
-
-    def observed_and_expected(among: Bools) -> tuple[float, float]:
-        fit = replace(of_all, among=among).beside(place)
-        return float(field.count[among & inside].sum()), float(fit.expected(months=not place.months) @ share)
-
-    _, expected_of_all = observed_and_expected(np.ones(len(inside), dtype=bool))
-    expected_per_failure_outside = expected_of_all / max(field.count[~inside].sum(), 1)
-
-    def rough_excess(reason: int) -> float:
-        counts = field.count * (field.reason == reason)
-        return float(counts[inside].sum() - expected_per_failure_outside * counts[~inside].sum())
-
-    reason = max(reasons, key=rough_excess)
-    observed, expected = observed_and_expected(field.reason == reason)
-    other_observed, other_expected = observed_and_expected(field.reason != reason)
-    holds_most = observed - expected > 2 * (other_observed - other_expected)
-    is_raised_more = observed * other_expected > LEAST_FACTOR * other_observed * expected
-    return reason if holds_most and is_raised_more else None
