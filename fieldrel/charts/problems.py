@@ -1,5 +1,6 @@
 """The evidence of one problem."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from fieldrel.analyses.problems.problem import Problem
@@ -10,7 +11,7 @@ from fieldrel.wording import counted, figure
 
 
 def evidence_chart(problem: Problem) -> Figure:
-    """Draw a problem's failures by month beside the expected ones, with its own months in colour."""
+    """Draw a problem's failures by month beside the expected ones, with its own failures in colour."""
     where, evidence = problem.where, problem.evidence
     months = [month_key(month) for month in evidence.months]
     hover = [
@@ -18,19 +19,20 @@ def evidence_chart(problem: Problem) -> Figure:
         for month, observed, expected in zip(evidence.months, evidence.observed, evidence.expected, strict=True)
     ]
 
-    def bars(name: str, colour: str, *, inside: bool) -> theme.Trace:
-        at = [n for n, is_own in enumerate(where.holds_months(evidence.months)) if is_own == inside]
-        values: dict[str, list[Any]] = {"x": months, "y": theme.numbers(evidence.observed), "hovertext": hover}
+    def bars(name: str, colour: str, failures: Sequence[float]) -> theme.Trace:
+        at = [n for n, count in enumerate(failures) if count > 0]
+        values: dict[str, list[Any]] = {"x": months, "y": theme.numbers(failures), "hovertext": hover}
         style = {"type": "bar", "name": name, "hoverinfo": "text", "showlegend": True, "marker": {"color": colour}}
         return style | {key: [each[n] for n in at] for key, each in values.items()}
 
+    others = [observed - own for observed, own in zip(evidence.observed, problem.own_failures, strict=True)]
     traces = [
-        bars("Failures of this problem", theme.tint(theme.ALARM, 0.8), inside=True),
-        bars("Other failures", theme.tint(theme.BLUE, 0.45), inside=False),
+        bars("Failures of this problem", theme.tint(theme.ALARM, 0.8), problem.own_failures),
+        bars("Other failures", theme.tint(theme.BLUE, 0.45), others),
         theme.series(
             months, evidence.expected, "Expected", colour=theme.INK, mode="lines+markers", size=4, hover=hover
         ),
     ]
     x = theme.month_axis("Ship month" if where.is_of_units else "Month", months)
     y = theme.from_zero("Failures", 1.08 * max(*evidence.observed, *evidence.expected, 1))
-    return theme.figure([trace for trace in traces if trace["x"]], x, y, barmode="overlay")
+    return theme.figure([trace for trace in traces if trace["x"]], x, y, barmode="stack")

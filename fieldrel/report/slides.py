@@ -128,17 +128,14 @@ def _problem(deck: Deck, followed: TrackedProblem) -> None:
     )
     if not evidence.months:
         return
-    columns = {"observed": evidence.observed, "expected": evidence.expected}
+    columns = {"observed": evidence.observed, "expected": evidence.expected, "own": problem.own_failures}
     first = max(min(where.first_month - PAST_MONTHS, evidence.months[-1] - MONTHS), evidence.months[0])
     table = pd.DataFrame(columns, index=list(evidence.months)).reindex(range(first, evidence.months[-1] + 1))
-    inside = where.holds_months(table.index)
-    is_of_whole_part = where.shape in ("goal", "age")
-    bars = {"Since it began" if is_of_whole_part else "Of this problem": Series(table["observed"].where(inside), ALARM)}
-    if not inside.all():
-        bars["Other failures"] = Series(table["observed"].mask(inside), GREY)
+    others = table["observed"] - table["own"]
+    bars = {"Of this problem": Series(table["own"].where(table["own"] > 0), ALARM)}
+    if others.any():
+        bars["Other failures"] = Series(others.where(others > 0), GREY)
     title = f"Failures by {'ship month' if where.is_of_units else 'month'}"
-    if is_of_whole_part:
-        title += ", of all causes"
     if where.segment:
         title += f", of {where.units(with_months=False)}"
     add_chart(slide, SlideChart(title, table.index.tolist(), bars, {"Expected": Series(table["expected"], INK)}), RIGHT)

@@ -4,6 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from fieldrel.analyses.overview.problem_list import problems
+from fieldrel.analyses.population.selection import Selection
+from fieldrel.charts.problems import evidence_chart
+from tests.support.fleets import monthly_lots
 from tests.support.pages import Site
 
 END = pd.Timestamp("2024-12-31")
@@ -144,6 +148,24 @@ def test_an_older_batch_that_fails_after_years_is_named_without_its_replacements
     listed = lite.column("problem-units", "serial_number", problem=found["problem"])
     assert set(listed) == set(units[:old].query("fail_date.isna()")["serial_number"].astype(str))
     assert found["excess"] > 0.9 * found["observed"]
+
+
+def test_a_problem_against_the_goal_names_its_reason_and_its_chart_adds_up(demo):
+    with demo.warehouse.snapshot() as snapshot:
+        found = [each.problem for each in problems(snapshot, Selection())]
+    assert [each.reason for each in found if (each.part, each.where.shape) == ("Product A", "goal")] == [
+        "head degradation"
+    ]
+    for each in found:
+        assert sum(evidence_chart(each)["data"][0]["y"]) == each.observed > each.expected
+
+
+def test_a_goal_removes_no_problem_and_parts_are_compared_only_within_their_family(lite):
+    lite.load(*(monthly_lots([count] * 4, part=part) for part, count in (("A", 10), ("B", 11), ("C", 12), ("D", 70))))
+    lite.load("part_number,goal_mtbpr_hours\nD,1000")
+    assert lite.column("problems", "part") == ["D"]
+    lite.load("part_number,family\nA,Fans\nB,Fans\nC,Fans\nD,Pumps")
+    assert lite.table("problems") == []
 
 
 @pytest.mark.parametrize(

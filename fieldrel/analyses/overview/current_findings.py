@@ -72,9 +72,7 @@ def _of_parts(parts: list[Population], cutoff: float, as_of: int | None) -> list
         # A part's bad lots are the same wherever they are shown, so the other parts have no say in them.
         named = [each for each in found.searched.named if each.bad_lots or each.p_value <= cutoff]
         usual = (
-            None
-            if found.goal_rate or found.part in unlike
-            else typical(parts[0].snapshot, Selection(as_of=as_of)).for_part(found.part)
+            None if found.part in unlike else typical(parts[0].snapshot, Selection(as_of=as_of)).for_part(found.part)
         )
         whole = whole_part_problem(found, named, usual)
         problems += [*named, *filter(None, [whole])]

@@ -165,6 +165,8 @@ def _problem(population: Population, cause: Cause) -> Problem:
         evidence=_failure_series(cause),
         is_young=not event_months and population.last_month - where.first_month < EARLY_MONTHS,
         bad_lots=cause.bad_lots,
+        is_of_one_reason=cause.is_of_one_reason,
+        monthly_excess=tuple(np.diff([latest_excess(months) for months in range(RECENT_MONTHS + 1)])[::-1].tolist()),
     )
 
 

@@ -16,6 +16,7 @@ class FailureSeries:
     observed: tuple[float, ...]
     expected: tuple[float, ...]
     unchanged: tuple[float, ...]  # had the problem been in every month
+    own: tuple[float, ...] = ()  # the observed failures that the problem counts, where it has only some of its months'
 
 
 @dataclass(frozen=True)
@@ -43,11 +44,19 @@ class Problem:
     bad_lots: tuple[int, ...] = ()  # the bad ship months that it accounts for
     products: tuple[str, ...] = ()  # in which a component's failures lie, the one with the most first
     takes_in: tuple[tuple[str, ProblemScope], ...] = ()  # the findings in those products that only repeat it
+    is_of_one_reason: bool = False  # it counts only the failures with its reason, since the others are not raised
+    monthly_excess: tuple[float, ...] = ()  # `excess_of_late` by month, for a problem of some units or months
 
     @property
     def excess(self) -> float:
         """Return the number of failures beyond those expected."""
         return self.observed - self.expected
+
+    @property
+    def own_failures(self) -> list[float]:
+        """Return the failures that it counts, in each month of its evidence. They add up to `observed`."""
+        series = self.evidence
+        return list(series.own or (self.where.holds_months(series.months) * series.observed).tolist())
 
     @property
     def cause(self) -> str:
@@ -57,7 +66,8 @@ class Problem:
             units = where.units()
             return f"“{self.reason}” in {units}" if self.reason else units
         causes = {"calendar": f"an event {where.months}", "age": "wear-out"}
-        return causes.get(where.shape, "a high rate, with no narrower cause")
+        high_rate = f"a high rate of “{self.reason}”" if self.reason else "a high rate, with no narrower cause"
+        return causes.get(where.shape, high_rate)
 
     @property
     def title(self) -> str:

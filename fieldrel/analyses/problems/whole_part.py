@@ -118,7 +118,8 @@ def _problem(
         wear = f"Its units wear out, from month {aged.from_age} in service."
     apart = ", apart from its other problems," if observed < span.replacements else ""
     shown, units = months > span.last - SHOWN_MONTHS, findings.searched.units
-    series = months, replacements, rate * years, observed / span.years * years
+    own = _own_failures(findings, named, observed)
+    series = months, replacements, rate * years, observed / span.years * years, own
     at_past_rate = (findings.past_rate or rate) * span.years
     reasons = leading_reasons(findings.reasons, span.replacements, named, expected, at_past_rate)
     shares = listed(f"“{each.name}” ({each.of_failures:.0%} of its failures)" for each in reasons[:1])
@@ -144,6 +145,18 @@ def _problem(
         rivals=(),
         evidence=FailureSeries(*(tuple(each[shown].tolist()) for each in series)),
     )
+
+
+def _own_failures(findings: PartFindings, named: list[Problem], observed: int) -> Floats:
+    """Return by month the `observed` failures, which no named problem explains, as whole numbers."""
+    back = findings.span.last - np.array(findings.months)
+    explained = np.zeros(RECENT_MONTHS)
+    for each in named:
+        explained += np.array(each.monthly_excess[::-1]) if each.excess_of_late > 0 else 0
+    is_recent = (back >= 0) & (back < RECENT_MONTHS)
+    own = np.maximum(findings.replacements - explained[back % RECENT_MONTHS], 0) * is_recent
+    so_far = own.cumsum() * observed / max(own.sum(), 1e-9)
+    return np.diff(so_far.round(), prepend=0)
 
 
 def _standards(findings: PartFindings, observed: int, typical: float | None) -> Iterator[_Standard]:

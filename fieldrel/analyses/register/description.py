@@ -18,12 +18,13 @@ class Description:
 
     where: ProblemScope
     reason: str | None = None  # of most of its extra failures
-    counted: Segment = ()  # filters on failures, such as on their reason, where a person has set any
+    counted: Segment = ()  # filters on failures, such as on their reason, if it counts only some
 
     @classmethod
     def of(cls, finding: Problem) -> "Description":
         """Return the description of what the search has found."""
-        return cls(finding.where, finding.reason)
+        counted = (("reason", (finding.reason,)),) if finding.reason and finding.is_of_one_reason else ()
+        return cls(finding.where, finding.reason, counted)
 
     @classmethod
     def read(cls, stored: str, spellings: Spellings) -> "Description":

@@ -132,7 +132,7 @@ def _attach(
     # Two runs of months that have grown together stay two problems.
     beside = [each for each in sharing if has_same_segment(each.description.where, found) and not is_of_the_part(found)]
     left = set(found.own_months).difference(*(each.description.where.own_months for each in beside))
-    challenger = Description(with_months(found, left) if beside and left else found, finding.reason)
+    challenger = replace(Description.of(finding), where=with_months(found, left) if beside and left else found)
     covered = [each for each in sharing if not (each in beside and left) and not each.record.is_described_by_hand]
     stored = [each.description.where for each in (holder, *covered) if each.is_settled]
     if is_renamed or not holder.is_settled or _is_clearly_better(part, challenger, stored):
