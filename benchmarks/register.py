@@ -27,7 +27,7 @@ from fieldrel.intake.importing import ImportRequest, import_files
 from fieldrel.settings import Settings
 from fieldrel.warehouse.database.warehouse import Warehouse
 
-FIRST_SEED = 300  # the register was developed on lower ones
+FIRST_SEED = 400  # the register was developed on lower ones
 START, MONTHS, EXPORTS, A_MONTH, A_YEAR = np.datetime64("2023-01"), 30, 12, 250, 0.06
 RENAMED_FROM = 24  # the month of the first export that spells a plant anew
 

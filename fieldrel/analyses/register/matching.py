@@ -69,21 +69,22 @@ def match(part: PartCells, known: Sequence[Known], findings: Sequence[Problem]) 
         may_hold = held_by_hand[f] >= MOST if known[k].record.is_described_by_hand else _may_hold(known[k], link)
         if may_hold and f not in holder and k not in holder.values():
             holder[f] = k
+    # Where the search names some of a problem's units apart, they neither revive nor swell a second problem.
+    covered_by = {}
+    for link, wider, f in pairs:
+        k = holder.get(f, wider)
+        is_explained = k != wider and wider in holder.values() and min(link.holds, link.explains) >= MOST
+        if is_explained and _is_weak_holder(known[k], links[k, f]):
+            covered_by[known[holder.pop(f)].record.id] = known[wider].record.id
     shared: dict[int, int] = {}
     for link, k, f in pairs:
         if f in holder and k not in holder.values() and (link.rank or known[k].record.is_described_by_hand):
             shared.setdefault(k, f)
 
-    result = Matches({each.record.id: each.description for each in known})
+    result = Matches({each.record.id: each.description for each in known}, covered_by=covered_by)
     for f, k in holder.items():
         sharing = [known[other] for other, own in shared.items() if own == f]
         _attach(result, part, findings[f], known[k], sharing, is_renamed=_has_lost_its_failures(part, known[k]))
-    # A problem that another has taken in does not come back merely because the search names its units apart again.
-    for f, k in holder.items():
-        number, before = known[k].record.id, known[k].last_month
-        if before and before.trend == "over" and (wider := _wider(part, result, findings[f], number)):
-            result.covered_by[number] = wider
-            result.with_more.add(wider)
     for f in (f for f in range(len(findings)) if f not in holder):
         holding = [
             known[k].record.id
@@ -96,20 +97,16 @@ def match(part: PartCells, known: Sequence[Known], findings: Sequence[Problem]) 
     return result
 
 
+def _is_weak_holder(known: Known, link: _Link | None) -> bool:
+    """Tell whether a problem that the search described was over, or has only a small share of its finding."""
+    was_over = known.last_month is not None and known.last_month.trend == "over"
+    return not known.record.is_described_by_hand and (was_over or link is None or link.holds < MOST)
+
+
 def _has_stood(result: Matches, known: Known) -> bool:
     """Tell whether a problem has kept its stored description against the one of its finding."""
     kept = result.descriptions[known.record.id].where
     return kept == known.description.where != result.findings[known.record.id].where
-
-
-def _wider(part: PartCells, result: Matches, finding: Problem, own: int) -> int | None:
-    """Return the number of another standing problem of certain units that has all of a finding's failures, if any."""
-    failures = part.inside(finding.where).failures.sum()
-    for number in sorted(result.findings.keys() - result.covered_by.keys() - {own}):
-        where = result.descriptions[number].where
-        if where.is_of_units and failures and part.inside(where, finding.where).failures.sum() >= failures:
-            return number
-    return None
 
 
 def _may_hold(known: Known, link: _Link) -> bool:
