@@ -58,7 +58,7 @@ def _after_a_fix(population: Population, effects: Effects, scope: ProblemScope, 
     is_bad = (keys < first) & (scope.holds_months(keys) | (scope.shape == "goal"))
     bad, later = part.segment().where(is_bad), part.segment().where(keys >= first)
     times = _times_sound(part, scope, is_bad)
-    if not times > 1:
+    if not (times > 1 and bad.failures.any()):
         return None
     unchanged = (later.time * part.rates(bad)).sum()
     removed = _shares_removed(later.failures.sum(), unchanged / times, unchanged, len(effects.age))
@@ -68,9 +68,8 @@ def _after_a_fix(population: Population, effects: Effects, scope: ProblemScope, 
     level = effects.lot_level(keys) if by_lot else effects.month_level(keys)
     weights = np.bincount(level.ravel(), bad.failures.ravel(), len(firsts)) / bad.failures.sum()
     if by_lot:  # an excess of young units counts as far as it showed in the bad lots' failures
-        young = float(
-            (bad.failures * early_share_left(part.months - part.ship_months[:, None])).sum() / bad.failures.sum()
-        )
+        by_age = bad.failures.sum(axis=0)
+        young = float(np.average(early_share_left(np.arange(len(by_age), dtype=float)), weights=by_age))
         logs = (effects.lot + young * (effects.early_design + effects.early_batch)).mean(axis=0)
     else:
         logs = (effects.drift + effects.blip).mean(axis=0)

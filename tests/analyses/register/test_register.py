@@ -1,17 +1,21 @@
 import contextlib
 import datetime as dt
 from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 from urllib.parse import parse_qs, urlsplit
 
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 from fieldrel.analyses.overview import problem_work as work
 from fieldrel.analyses.overview.storing import store_results
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.register.by_hand import Months
+from fieldrel.cli import app
 from fieldrel.errors import FieldError, NotFoundError, UserError
+from fieldrel.report.summary import summarise
 from fieldrel.warehouse.database.backup import back_up, restore
 from fieldrel.warehouse.records.history.undoing import undo
 from fieldrel.warehouse.workspace.notes import FollowUp, add_follow_ups
@@ -225,14 +229,19 @@ def test_a_form_saves_only_what_was_changed_and_never_undoes_a_colleagues_save(l
 
 def test_commands_record_work_and_an_overdue_action_shows_until_it_is_done(lite):
     lite.load(monthly_lots(TWO_BAD_LOTS))
-    done = lite.run("problem", "set", 2, "--owner", "Ana", "--root-cause", "Glue", "--fixed-from", "2023-08-01")
+    options = ["--owner", "Ana", "--root-cause", "Glue", "--fixed-from", "2023-08-01"]
+    with mock.patch("fieldrel.cli.console.open_warehouse", return_value=lite.warehouse):
+        done = CliRunner().invoke(app, ["problem", "set", "2", *options])
     assert "Open, with Ana.\nRoot cause: Glue\nFixed from 2023-08-01. The fix has worked." in done.stdout
     late = work.add_action(lite.warehouse, "2", "Audit the line", "Bo", "2023-10-01", "ed")
     work.add_action(lite.warehouse, "2", "Some day", "Bo", "2150-01-01", "ed")
     assert lite.table("actions", "id", "action", "overdue") == [(2, "Audit the line", True), (2, "Some day", False)]
     with Site(lite) as site:
         assert "1 overdue action" in site.page("/").text
-        assert "Audit the line (Bo, overdue since 2023-10-01)" in site.client.get("/report.html").text
+        with lite.warehouse.snapshot() as snapshot:
+            assert summarise(snapshot, Selection()).overdue == [
+                "#2 in P: Audit the line (Bo, overdue since 2023-10-01)"
+            ]
         work.finish_action(lite.warehouse, late.id, "ed")
         assert "overdue" not in site.page("/").text
     with pytest.raises(NotFoundError, match="no problem 9"):
