@@ -47,7 +47,7 @@ def test_the_report_opens_with_what_changed_and_gives_pages_only_to_parts_in_tro
         "Simulated data",
         "units with plant Penang and revision C",
         "What changed",
-        "New: #",
+        "Worse: #1 in Controller C",
         ">Product B</td>",
         "31 March 2026",
         "<h2>Product A</h2>",
