@@ -6,6 +6,7 @@ from typing import cast
 import numpy as np
 
 from fieldrel.analyses.forecasts.coming_failures import ForecastPlan
+from fieldrel.analyses.forecasts.components.products import each_part, longer_warranty
 from fieldrel.analyses.forecasts.model import LONGEST_FORECAST
 from fieldrel.analyses.forecasts.shipments import NO_SHIPMENTS
 from fieldrel.analyses.forecasts.survivors import STILL_TO_INSTALL_MONTHS
@@ -45,6 +46,8 @@ def warranty_plan(population: Population, months: float) -> ForecastPlan:
     lags.append((last_own_end - population.through) / CALENDAR_MONTH - min(each.months for each in warranties))
     shelves = [gaps.shelf for gaps, each in zip(population.gaps, warranties, strict=True) if each.from_sale]
     lags += [float(each.quantiles(np.array(0.99))) / CALENDAR_MONTH for each in shelves if each]
+    parts = each_part(population)
+    lags += [longer_warranty(part, product) + lags[0] for part in parts for product in part.members[0].products]
     horizon = min(math.ceil(months + max(lags)) + 2, LONGEST_FORECAST)
     # Cover that is not yet given is priced as a projection is bounded: as if the part may well wear.
     is_longer = months > min(population.watched_months, population.setting("warranty_months") or math.inf)

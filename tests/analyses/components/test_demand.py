@@ -174,7 +174,7 @@ def test_new_machines_bring_the_sockets_and_the_warranty_of_their_product(lite):
     assert last["expected"] / last["all_failures"] == pytest.approx(covered / present, rel=0.02)
 
 
-@pytest.mark.parametrize("heard", [("in_warranty", "in_warranty"), ("all", "in_warranty")])
+@pytest.mark.parametrize("heard", [("all", "all"), ("in_warranty", "in_warranty"), ("all", "in_warranty")])
 def test_a_components_reserve_covers_each_product_for_its_own_warranty(lite, heard):
     parts = f"part_number,warranty_months,failures_seen\nA,12,{heard[0]}\nB,36,{heard[1]}\n"
     claims = "1,A2025-10-1,A,2025-11-15,Pump,1,Y,Repair\n2,B2025-10-1,B,2025-11-15,Pump,1,Y,Repair\n"
