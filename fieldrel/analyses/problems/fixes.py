@@ -52,6 +52,8 @@ def judge_fix(problem: Problem, part: PartCells, fixed_from: dt.date) -> FixVerd
         observed, sound, unchanged = _of_later_units(problem, part, first)
     else:
         observed, sound, unchanged = _of_the_evidence(problem, first)
+    if problem.where.is_of_units and not sound + unchanged > 0:
+        observed, sound, unchanged = _of_their_successors(problem, part, first)
     if not sound + unchanged > 0:
         return FixVerdict(
             "too early", f"{'No such units shipped later have' if of_units else 'No later month has'} been seen."
@@ -82,6 +84,22 @@ def _of_the_evidence(problem: Problem, first: int) -> tuple[float, float, float]
         unchanged = expected * observed[before].sum() / expected[before].sum()
     had, sound, if_unchanged = (float(each[months >= first].sum()) for each in (observed, expected, unchanged))
     return had, sound, if_unchanged
+
+
+def _of_their_successors(problem: Problem, part: PartCells, first: int) -> tuple[float, float, float]:
+    """Return the same three counts for all later units, where the fix was to stop shipping the problem's segment.
+
+    They are all zero if the segment was too small a share of its ship months for its end to show.
+    """
+    whole, is_later = part.segment(), (part.ship_months >= first)[:, None]
+    later, before = (
+        whole.where(is_later),
+        whole.where(problem.where.holds_months(part.ship_months)[:, None] & ~is_later),
+    )
+    sound, unchanged = (
+        float((later.time * each).sum()) for each in (part.sound_rates(problem.where), part.rates(before))
+    )
+    return (float(later.failures.sum()), sound, unchanged) if unchanged >= LEAST_FACTOR * sound else (0.0, 0.0, 0.0)
 
 
 def _of_later_units(problem: Problem, part: PartCells, first: int) -> tuple[float, float, float]:
