@@ -6,6 +6,7 @@ import pandas as pd
 from dash import dcc
 
 from fieldrel.analyses.costs.spending import cost_notes, totals_by
+from fieldrel.analyses.overview.suppliers import components_table
 from fieldrel.analyses.population.units.tidying import suggestions
 from fieldrel.analyses.trends.rates import RECENT_MONTHS
 from fieldrel.ledger.spells import NOT_RECORDED
@@ -39,18 +40,30 @@ def content(view: View) -> Content:
     verdict = (
         f"No reason is recorded for {share} {of}." if top == NOT_RECORDED else f"“{top}” accounts for {share} {of}."
     )
-    months = None if view.value("period") == "all" else RECENT_MONTHS
+    months, selection = None if view.value("period") == "all" else RECENT_MONTHS, view.selection
+    components = None
+    if has_components(view, selection):
+        components = by_component(view, selection, months, by_cost=measure == "cost")
+    are_machines = set(table["part"]) <= view.snapshot.products
+    if are_machines:
+        verdict = leading_component(components_table(view.snapshot, selection, months), measure, of) or verdict
     return [
         view.headline_of_all(verdict, "", cost_notes(table) if measure == "cost" else []),
         toolbar,
-        by_component(view, view.selection, months, by_cost=measure == "cost")
-        if has_components(view, view.selection)
-        else None,
+        components if are_machines else None,
         blocks.card("Pareto of reasons")(pareto_content)(view, table, "reason", measure, spelling_hint(view, reasons))
         if list(reasons["reason"]) != [NOT_RECORDED] or not has_parts
         else None,
         blocks.card("Pareto of parts")(pareto_content)(view, table, "part", measure) if has_parts else None,
+        None if are_machines else components,
     ]
+
+
+def leading_component(table: pd.DataFrame, measure: str, of: str) -> str:
+    """Say which component has caused the largest share of the returns or their cost, if any has caused any."""
+    totals = table.groupby("component")["cost" if measure == "cost" else "failures"].sum()
+    named = totals.drop(NOT_RECORDED, errors="ignore")
+    return f"{named.idxmax()} accounts for {percent(named.max() / totals.sum())} {of}." if named.max() > 0 else ""
 
 
 def spelling_hint(view: View, reasons: pd.DataFrame) -> Any:

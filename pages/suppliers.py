@@ -57,7 +57,7 @@ def scorecard_card(view: View, table: pd.DataFrame) -> list[Any]:
         if has_cost:
             amounts += [money(value) if pd.notna(value) else "" for value in (each.cost, each.excess_cost)]
         claims = blocks.downloads("/api/v1/tables/supplier-claims", query | {"supplier": [each.supplier]})
-        cells = [html.Td(each.parts), *(html.Td(text, className="number") for text in amounts)]
+        cells = [html.Td(each.parts), *(html.Td(text) for text in amounts)]
         return html.Tr(
             [html.Th(each.supplier, scope="row"), *cells, html.Td(claims if each.supplier != NOT_RECORDED else None)]
         )
@@ -66,6 +66,6 @@ def scorecard_card(view: View, table: pd.DataFrame) -> list[Any]:
     headings = ["Supplier", "Parts", "Failures", "Excess", *(["Cost", "Excess cost"] if has_cost else []), "Claims"]
     return [
         blocks.chart("suppliers", pareto_chart(table, "supplier", measure, title)) if table[measure].sum() else None,
-        blocks.listing(headings, [row(each) for each in table.itertuples()]),
+        html.Div(blocks.listing(headings, [row(each) for each in table.itertuples()]), className="scorecard"),
         blocks.footer(_HOW_TO_READ, "suppliers", query),
     ]

@@ -7,6 +7,7 @@ from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dates import DAYS_PER_MONTH, day_number, first_days, parse_month
 from fieldrel.demo import company, shops
 from fieldrel.demo.company import Product
+from fieldrel.demo.machines import simulate_machines
 from fieldrel.demo.systems import CARD, CHIP, simulate_systems
 
 SEED = 20240101
@@ -14,7 +15,7 @@ _THROUGH = day_number(company.THROUGH)
 
 
 def simulate(units: int, seed: int = SEED) -> dict[str, pd.DataFrame]:
-    """Simulate the whole company, and return a table for each kind of record."""
+    """Simulate the whole company, and return the table of each file that it would export."""
     sites = _sites(np.random.default_rng([seed, 0]))
     fleets = [
         _Fleet(product, round(units * product.share), sites, np.random.default_rng([seed, number]))
@@ -24,12 +25,14 @@ def simulate(units: int, seed: int = SEED) -> dict[str, pd.DataFrame]:
     shipments = pd.concat([*(fleet.shipments() for fleet in fleets), sold])
     events = pd.concat([*(table for fleet in fleets for table in fleet.events()), claims])
     events = events[events["reported_date"].fillna(events["date"]) <= pd.Timestamp(company.THROUGH)]
-    return {
+    tables = {
         "parts": _parts(),
         "sites": sites,
         "shipments": shipments.sort_values("ship_date", kind="stable"),
         "events": events.sort_values("date", kind="stable"),
-    } | simulate_systems(np.random.default_rng([seed, 99]))
+    }
+    tables |= simulate_systems(np.random.default_rng([seed, 99]))
+    return tables | simulate_machines(units, np.random.default_rng([seed, 97]))
 
 
 def _parts() -> pd.DataFrame:

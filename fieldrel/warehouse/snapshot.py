@@ -155,6 +155,11 @@ class Snapshot:
         return {name: part for name, part in self.parts.items() if part.holdings}
 
     @cached_property
+    def products(self) -> set[str]:
+        """Return the parts that hold any of the `components`."""
+        return {product for each in self.components.values() for product in each.products}
+
+    @cached_property
     def component_reader(self) -> ComponentReader:
         """Return what works out components' spells and lines from their products' spells."""
         inputs = self.cached("component inputs", lambda: ComponentInputs.read(self.connection))

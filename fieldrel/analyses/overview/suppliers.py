@@ -86,8 +86,7 @@ def supplier_claims(snapshot: Snapshot, selection: Selection, supplier: str | No
 def _claims_of(part: Population, found: list[TrackedProblem]) -> pd.DataFrame:
     """List one part's failures. A product's are only those that name no component."""
     spells = part.unit_spells(by_spell=True, only_returns=True)
-    has_components = any(part.name in each.products for each in part.snapshot.components.values())
-    names_none = spells.label(PARTS_USED).is_null().to_numpy() | (not has_components)
+    names_none = spells.label(PARTS_USED).is_null().to_numpy() | (part.name not in part.snapshot.products)
     spells = spells.where(part.returned(spells) & names_none)
     problem = np.full(len(spells), None, dtype=object)
     for each in reversed(found):
