@@ -51,6 +51,15 @@ def test_two_supplier_lots_are_one_problem_from_month_to_month(lite):
     assert (found["segment"], found["units_exposed"]) == ("batch=Q4B; batch=Q5B", (is_bad & ~failed).sum())
 
 
+def test_a_plant_since_a_month_is_not_told_as_the_lots_that_only_some_of_its_units_have(lite):
+    fleet = Fleet()
+    plant = np.where(fleet.chance(0.4), "Brno", "Cork")
+    batch = np.char.add(np.char.add("Q", (fleet.lot // 3).astype(str)), np.where(fleet.chance(0.5), "A", "B"))
+    fleet.failing(np.where((plant == "Brno") & (fleet.lot >= 18), 0.6, 0.02))
+    fleet.load(lite, plant=plant, batch=np.where(fleet.chance(0.87), batch, ""))
+    assert lite.table("problems", "segment", "first_month") == [("plant=Brno", "2024-07")]
+
+
 def test_two_lots_that_fail_for_different_reasons_are_two_problems(lite):
     fleet = Fleet()
     batch = fleet.random.choice(list("ABCDEFGH"), len(fleet.lot))

@@ -83,6 +83,11 @@ class Scan:
             if not run.is_most or not months[run.ends[1] + 1 :].any():
                 yield run.of_months()
 
+    def comparisons_of(self, name: str, codes: tuple[int, ...]) -> float:
+        """Return the number of like segments that these values of one dimension count as having been chosen from."""
+        sizes = self.field.units.sizes
+        return len(sizes) * sizes[name] * _choices(len(codes), sizes[name])
+
     def segments(self, of: Place) -> list[Candidate]:
         """Return the segments with the clearest excess of failures, within the lots of the place `of`.
 

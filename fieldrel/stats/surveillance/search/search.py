@@ -105,6 +105,10 @@ class _ReasonSearch:
         elif not best.months and not (best.lots and best.segment):
             for each in scan.segments(best) if best.lots else scan.runs_of_lots(best):
                 yield each._replace(comparisons=each.comparisons * fitted[best].candidate.comparisons)
+            # A second dimension, such as the supplier's lot, may only stand in for a run of ship months.
+            for one in best.segment if len(best.segment) > 1 else ():
+                for each in scan.runs_of_lots(Place(segment=(one,))):
+                    yield each._replace(comparisons=each.comparisons * scan.comparisons_of(*one))
 
     def first_month_enough(self, candidate: Candidate) -> int:
         """Return the first month by whose end the candidate's failures would have been enough to name it."""
