@@ -101,6 +101,7 @@ def state(view: View, followed: TrackedProblem) -> html.Span:
 def figures(followed: TrackedProblem) -> html.Div:
     """Build the tiles with what a problem has caused and what is still at stake."""
     problem = followed.problem
+    bounds = f", {problem.more_range}" if problem.more_expected >= 1 else ""
     tiles = [
         (
             "Extra failures",
@@ -109,7 +110,7 @@ def figures(followed: TrackedProblem) -> html.Div:
         ),
         ("Extra cost", money(problem.excess_cost, 2) if math.isfinite(problem.excess_cost) else "Not known", ""),
         ("Units exposed", f"{problem.units_exposed:,}", "in service or to be installed"),
-        ("Next 12 months", still_to_come(followed), "further extra failures"),
+        ("Next 12 months", still_to_come(followed), f"further extra failures{bounds}"),
     ]
     return html.Div(
         [html.Div([html.Span(name), html.Strong(value), html.Span(below)]) for name, value, below in tiles],

@@ -59,6 +59,8 @@ def test_the_failures_still_to_come_follow_the_age_of_the_bad_lots(lite, dies_ou
     lite.load(fleet(years), through="2024-12-31")
     (found,) = lite.table("problems")
     assert low <= found["more_expected"] <= high
+    assert found["more_low"] <= (0 if dies_out else 0.27 * 1450) + 5
+    assert found["more_high"] >= (0 if dies_out else 0.27 * 1450)
 
 
 def test_an_event_at_one_plant_names_its_months_and_is_over(lite):

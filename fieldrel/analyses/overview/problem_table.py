@@ -20,7 +20,9 @@ def problems_table(followed: list[TrackedProblem]) -> pd.DataFrame:
     """Return a table with a row for each problem."""
     columns = "part shape first_month last_month segment reason raised current observed expected excess excess_cost"
     columns += " units_exposed more_expected summary status owner p_value problem suspect_ship_months"
-    columns += " id title trend root_cause fixed_from fix open_actions overdue_actions merged_ids products"
+    columns += (
+        " id title trend root_cause fixed_from fix open_actions overdue_actions merged_ids products more_low more_high"
+    )
     return pd.DataFrame([_row(each) for each in followed], columns=columns.split()).astype({"id": "Int64"})
 
 
@@ -42,6 +44,8 @@ def _row(followed: TrackedProblem) -> dict[str, object]:
         "excess_cost": problem.excess_cost,
         "units_exposed": problem.units_exposed,
         "more_expected": problem.more_expected,
+        "more_low": problem.more_low,
+        "more_high": problem.more_high,
         "summary": followed.account,
         "status": followed.status,
         "owner": followed.owner,

@@ -7,7 +7,6 @@ import numpy as np
 from fieldrel.analyses.population.counts.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.prices import price
-from fieldrel.analyses.population.report_delay import report_delay
 from fieldrel.analyses.problems.causes import Cause, cause_of, with_bad_lots
 from fieldrel.analyses.problems.outcomes import outcome_dimension
 from fieldrel.analyses.problems.problem import FailureSeries, Problem
@@ -15,19 +14,16 @@ from fieldrel.analyses.problems.scope import ProblemScope
 from fieldrel.analyses.problems.search_input import SearchInput, search_input
 from fieldrel.analyses.problems.since_log import rests_on_silence, since_log_start
 from fieldrel.analyses.trends.rates import RECENT_MONTHS
-from fieldrel.arrays import Bools, Floats
-from fieldrel.dates import DAYS_PER_MONTH
-from fieldrel.stats.arguments import ratio
+from fieldrel.arrays import Bools
 from fieldrel.stats.rates.poisson import poisson_tail
-from fieldrel.stats.surveillance.effects import EARLY_MONTHS
-from fieldrel.stats.surveillance.search.ageing import RiseWithAge, excess_by_age, rise_with_age
+from fieldrel.stats.surveillance.search.ageing import RiseWithAge, rise_with_age
 from fieldrel.stats.surveillance.search.named_place import NamedPlace
 from fieldrel.stats.surveillance.search.places import Place, SearchField
 from fieldrel.stats.surveillance.search.search import FEWEST_FAILURES, search
 from fieldrel.wording import counted
 
 HANDFUL = 5  # a part with no more failures than this is not searched for a cause
-PACE_MONTHS = 3  # the latest months, whose excess is carried through the coming year
+MONTHS_TO_END = 3  # an event is over after so many months
 CURRENT_MONTHS = 6  # a problem is current while so many latest months show an excess, or it was raised in them
 STILL_HIGH_MARGIN = 1.2  # those months show an excess if they are clearly above this many times the expected
 STILL_HIGH_TAIL = 0.05  # the p-value that counts as clearly above
@@ -41,7 +37,6 @@ class SearchResult:
     named: tuple[Problem, ...]
     lots_raised: dict[int, int]  # for each ship month that the search named, the month its failures were enough by
     ageing: RiseWithAge | None  # of the units and months that the search leaves
-    to_a_year: float  # the factor from the whole part's latest months' failures to those of the coming year
     units: int  # in service or still to be installed
 
 
@@ -51,16 +46,16 @@ def search_part(population: Population) -> SearchResult:
     population = since_log_start(population)
     failures = monthly_exposure(population).replacements.sum()
     if failures < FEWEST_FAILURES:
-        return SearchResult((), {}, None, 0, 0)
+        return SearchResult((), {}, None, 0)
     source = search_input(population, with_segments=failures > HANDFUL)
     if source is None:
-        return SearchResult(*_problems(population, []), None, 0, 0)
+        return SearchResult(*_problems(population, []), None, 0)
     findings, rest = _search_for_causes(population, source)
     if any(each.assumptions["log_starts"].source == "default" for each in population.gap_findings):
         findings = [each for each in findings if not rests_on_silence(each)]
     named, lots_raised = _problems(population, [cause_of(source, each) for each in findings])
     units = round(source.working.sum())
-    return SearchResult(named, lots_raised, rise_with_age(rest, RECENT_MONTHS), _to_a_year(population, source), units)
+    return SearchResult(named, lots_raised, rise_with_age(rest, RECENT_MONTHS), units)
 
 
 def _search_for_causes(population: Population, source: SearchInput) -> tuple[list[NamedPlace], SearchField]:
@@ -95,7 +90,7 @@ def _subject(source: SearchInput, place: Place, where: ProblemScope) -> str:
 def _problem(population: Population, cause: Cause) -> Problem:
     """Build the `Problem` for a cause of extra failures: its counts, cost, exposed units and description.
 
-    It also decides whether the problem is still current, and forecasts its extra failures in the coming year.
+    It also decides whether the problem is still current.
     """
     source, field, place = cause.source, cause.field, cause.place
     if place.shape == "ship_months":
@@ -121,18 +116,18 @@ def _problem(population: Population, cause: Cause) -> Problem:
 
     event_months = place.months or cause.months_of_excess
     if event_months:
-        is_active = event_months[1] > last - PACE_MONTHS
+        is_active = event_months[1] > last - MONTHS_TO_END
     else:
         is_recent = field.month > last - CURRENT_MONTHS
         is_new = cause.raised > population.last_full_month - CURRENT_MONTHS
         is_active = is_new or _is_still_high(observed[is_recent].sum(), expected[is_recent].sum())
     has_ended = bool(event_months and event_months[1] < last)
     units = round(source.units(place).sum())
-    coming_year = max(latest_excess(PACE_MONTHS), 0) * _to_a_year(population, source, cause)
 
     is_counted = source.field.reason == cause.reason if cause.is_of_one_reason else True
     elsewhere = source.field.count[source.field.failed_in(place) & is_counted].sum() - observed.sum()
-    when = ProblemScope("calendar", *source.span(Place(months=event_months))).months if event_months else ""
+    event = source.span(Place(months=event_months)) if event_months else None
+    when = ProblemScope("calendar", *event).months if event else ""
     is_older = bool(cause.finding and cause.finding.is_older)
     may_go_on = cause.may_go_on and where.last_month < source.ship_months[-1]
     remarks = {
@@ -159,46 +154,14 @@ def _problem(population: Population, cause: Cause) -> Problem:
         excess_of_late=latest_excess(RECENT_MONTHS),
         excess_cost=_excess_cost(population, cause),
         units_exposed=units,
-        more_expected=0.0 if has_ended else min(coming_year, units),
         p_value=cause.p_value,
         rivals=tuple(f"the {_subject(source, rival, source.scope(rival))}" for rival in cause.rivals[:MOST_RIVALS]),
         evidence=_failure_series(cause),
-        is_young=not event_months and population.last_month - where.first_month < EARLY_MONTHS,
+        event=event,
         bad_lots=cause.bad_lots,
         is_of_one_reason=cause.is_of_one_reason,
         monthly_excess=tuple(np.diff([latest_excess(months) for months in range(RECENT_MONTHS + 1)])[::-1].tolist()),
     )
-
-
-def _to_a_year(population: Population, source: SearchInput, cause: Cause | None = None) -> float:
-    """Return the factor that scales the last three months' failures up to a forecast for the next twelve.
-
-    It is for a cause's extra failures or, with no `cause`, for the whole part. It allows for failures that are not yet
-    reported, for units that age, and for warranties that run out.
-    """
-    months = population.last_full_month + np.arange(1 - PACE_MONTHS, 13)
-    place, warranty = cause.place if cause else Place(), population.gaps[0].warranty
-    ages = months[:, None] - source.ship_months
-    weights = np.ones(ages.shape)
-    if cause and not place.months and source.has_ages:
-        rates = _excess_by_age(cause)
-        weights = rates[np.clip(ages, 0, len(rates) - 1)] * (ages >= 0)
-        spent = DAYS_PER_MONTH * (weights.cumsum(axis=0) - weights / 2)
-        weights *= np.exp(spent[PACE_MONTHS] - spent)  # the units that fail are gone
-    if warranty and source.has_ages:
-        weights *= warranty.watched_share(ages)
-    covered = weights @ source.units(place)
-    reported = report_delay(population).completeness(months[:PACE_MONTHS])
-    return float(ratio(covered[PACE_MONTHS:].sum(), covered[:PACE_MONTHS] @ reported, 0.0))
-
-
-def _excess_by_age(cause: Cause) -> Floats:
-    """Return a cause's extra failures per unit and day, by age, to a year past the oldest age that was watched."""
-    field, time = cause.field, cause.field.time * cause.field.share_in(cause.place)
-    watched = time > 0
-    cells = (*cause.counts(cause.place), time)
-    observed, expected, time = (np.bincount(field.age[watched], each[watched]).astype(float) for each in cells)
-    return excess_by_age(observed, expected, time, 12)
 
 
 def _is_still_high(observed: float, expected: float) -> bool:

@@ -36,11 +36,14 @@ class Problem:
     excess_of_late: float  # in the twelve months of the overview
     excess_cost: float  # NaN where no cost is known
     units_exposed: int
-    more_expected: float
     p_value: float
     rivals: tuple[str, ...]
     evidence: FailureSeries
-    is_young: bool = False  # so that its excess may yet die out
+    event: tuple[int, int] | None = None  # the first and last calendar month of an excess that came at every age
+    # The further extra failures of the coming year, with their 95% bounds. The register fills them in.
+    more_expected: float = math.nan
+    more_low: float = math.nan
+    more_high: float = math.nan
     bad_lots: tuple[int, ...] = ()  # the bad ship months that it accounts for
     products: tuple[str, ...] = ()  # in which a component's failures lie, the one with the most first
     takes_in: tuple[tuple[str, ProblemScope], ...] = ()  # the findings in those products that only repeat it
@@ -103,16 +106,19 @@ class Problem:
         text += f" {counted(self.units_exposed, 'such unit is', 'such units are')} in service or still to be installed."
         if not self.more_expected >= 1:
             return text
-        if self.is_young:
-            basis = "They are too young to tell whether it will die out. If it does not"
-        elif self.where.is_of_units:
-            basis = "Going by how they have aged so far"
-        else:
-            basis = "At the last three months' pace"
-        to_two_digits = float(f"{self.more_expected:.2g}")
-        return f"{text} {basis}, expect {to_two_digits:,.0f} further extra ones in a year."
+        return f"{text} Expect {roughly(self.more_expected)} further extra ones in a year ({self.more_range})."
+
+    @property
+    def more_range(self) -> str:
+        """Return the bounds on the further extra failures in words, such as "120 to 340"."""
+        return f"{roughly(self.more_low)} to {roughly(self.more_high)}"
 
     @property
     def doubt(self) -> str:
         """Name the other explanations that fit about as well, or return an empty text."""
         return f"The records cannot yet tell it from {listed(self.rivals, last='or')}." if self.rivals else ""
+
+
+def roughly(count: float) -> str:
+    """Return a count that is forecast with no more than two significant digits."""
+    return f"{float(f'{round(count):.2g}'):,.0f}"

@@ -11,7 +11,7 @@ from fieldrel.analyses.population.counts.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.prices import price
 from fieldrel.analyses.population.stored import StoredPerPart
-from fieldrel.analyses.problems.finding import PACE_MONTHS, SearchResult, search_part
+from fieldrel.analyses.problems.finding import SearchResult, search_part
 from fieldrel.analyses.problems.problem import FailureSeries, Problem
 from fieldrel.analyses.problems.reason_excess import ReasonCounts, leading_reasons, reason_counts
 from fieldrel.analyses.problems.scope import ProblemScope
@@ -111,8 +111,6 @@ def _problem(
     months, hours, replacements = map(np.array, (findings.months, findings.hours, findings.replacements))
     years, expected = hours / HOURS_PER_YEAR, rate * span.years
     since = _worse_since(months, replacements, margin * rate * years, span.last)
-    lately = (months > span.last - PACE_MONTHS) & (months <= span.last)
-    coming_year = (replacements - rate * years)[lately].sum() * findings.searched.to_a_year
     wear = ""
     if aged is not None and aged.excess > (observed - expected) / 2:
         wear = f"Its units wear out, from month {aged.from_age} in service."
@@ -140,7 +138,6 @@ def _problem(
         excess_of_late=observed - expected,
         excess_cost=(observed - expected) * findings.price,
         units_exposed=units,
-        more_expected=float(np.clip(coming_year - sum(each.more_expected for each in named), 0, units)),
         p_value=p_value,
         rivals=(),
         evidence=FailureSeries(*(tuple(each[shown].tolist()) for each in series)),

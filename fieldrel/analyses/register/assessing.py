@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from fieldrel.analyses.forecasts.further_failures import further_failures
+from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.problems.cells import PartCells
 from fieldrel.analyses.problems.fixes import judge_fix
 from fieldrel.analyses.problems.problem import Problem
@@ -15,6 +17,8 @@ from fieldrel.analyses.register.measuring import measured
 from fieldrel.analyses.register.renaming import under_todays_names
 from fieldrel.analyses.register.trend import LatestMonths, trend
 from fieldrel.dates import month_key, parse_month
+from fieldrel.errors import NotFoundError
+from fieldrel.stats.life.maximum_likelihood import NoEstimateError
 from fieldrel.warehouse.workspace.register import ProblemMonth, StoredProblem
 
 
@@ -45,7 +49,27 @@ def assess_part(
         if stored := as_stored.get(each.record.id):
             problem = replace(found.problem, current=stored.trend != "over")
             assessed[each.record.id] = replace(found, problem=problem, trend=stored.trend, is_withdrawn=False)
-    return assessed, [_assess_new(part, finding, scopes) for finding in matches.new]
+    new = [_assess_new(part, finding, scopes) for finding in matches.new]
+    standing_now = [each.problem for each in (*assessed.values(), *new) if each.stands_out]
+    narrower = tuple(each for each in standing_now if not is_of_the_part(each.where))
+    return (
+        {number: _with_further_failures(part.population, each, narrower) for number, each in assessed.items()},
+        [_with_further_failures(part.population, each, narrower) for each in new],
+    )
+
+
+def _with_further_failures(part: Population, assessment: Assessment, narrower: tuple[Problem, ...]) -> Assessment:
+    """Add a problem's extra failures of the coming year, with their bounds. They stay blank if there is no forecast."""
+    problem = assessment.problem
+    last_month = problem.where.last_month if problem.where.shape == "calendar" else problem.event and problem.event[1]
+    if problem.excess <= 0 or assessment.covered_by or (last_month and last_month < part.last_full_month):
+        return replace(assessment, problem=replace(problem, more_expected=0.0, more_low=0.0, more_high=0.0))
+    try:
+        further = further_failures(part, problem, others=narrower if is_of_the_part(problem.where) else ())
+    except (NotFoundError, NoEstimateError):
+        return assessment
+    low, high = further.bounds()
+    return replace(assessment, problem=replace(problem, more_expected=further.expected, more_low=low, more_high=high))
 
 
 def _known(part: PartCells, record: StoredProblem, months: Sequence[ProblemMonth]) -> Known:
@@ -131,7 +155,7 @@ def _with_finding(problem: Problem, finding: Problem | None, opened: int) -> Pro
         raised=finding.raised,
         current=finding.current,
         rivals=(f"the {finding.what.removesuffix(',')}",) if is_other else (),
-        is_young=finding.is_young,
+        event=finding.event,
         products=finding.products,
         bad_lots=tuple(lot for lot in finding.bad_lots if problem.where.holds_ship_months(np.array(lot))),
     )

@@ -8,6 +8,7 @@ import numpy as np
 from fieldrel.analyses.population.counts.exposure import monthly_exposure
 from fieldrel.analyses.population.prices import price
 from fieldrel.analyses.problems.cells import PartCells
+from fieldrel.analyses.problems.finding import MONTHS_TO_END
 from fieldrel.analyses.problems.problem import FailureSeries, Problem
 from fieldrel.analyses.problems.scope import ProblemScope
 from fieldrel.analyses.register.description import Description, is_of_the_part, with_months
@@ -16,7 +17,6 @@ from fieldrel.dates import HOURS_PER_YEAR
 from fieldrel.stats.rates.poisson import poisson_tail
 
 SHOWN_MONTHS = 60  # in the chart
-PACE_MONTHS = 3  # the latest months, whose excess is carried through the coming year
 
 
 def without_records(part: str, description: Description) -> Problem:
@@ -36,7 +36,6 @@ def without_records(part: str, description: Description) -> Problem:
         excess_of_late=0.0,
         excess_cost=np.nan,
         units_exposed=0,
-        more_expected=0.0,
         p_value=1.0,
         rivals=(),
         evidence=FailureSeries((), (), (), ()),
@@ -79,16 +78,14 @@ def measured(
     months = part.ship_months if where.is_of_units else part.months[0]
     series = [each.sum(axis=1) if where.is_of_units else part.by_month(each) for each in cells]
     is_shown = (series[0] + series[1] > 0) & (months > min(last - SHOWN_MONTHS, where.first_month - 1))
-    has_ended = where.shape == "calendar" and where.last_month < last
     return replace(
         problem,
-        current=where.shape != "calendar" or where.last_month > last - PACE_MONTHS,
+        current=where.shape != "calendar" or where.last_month > last - MONTHS_TO_END,
         observed=round(observed),
         expected=expected,
         excess_of_late=latest_excess(RECENT_MONTHS),
         excess_cost=max(observed - expected, 0) * price(population).mean,
         units_exposed=units,
-        more_expected=0.0 if has_ended else float(np.clip(latest_excess(PACE_MONTHS) * 12 / PACE_MONTHS, 0, units)),
         p_value=float(poisson_tail(observed, expected)) if observed else 1.0,
         evidence=FailureSeries(*(tuple(each[is_shown].tolist()) for each in (months, *series))),
     )

@@ -192,7 +192,8 @@ def _together(pieces: list[Assessment]) -> Problem:
     for each in more:
         if has_same_segment(where, each.where) and not is_of_the_part(where):
             where = with_months(where, {*where.own_months, *each.where.own_months})
-    names = ("observed", "expected", "excess_of_late", "excess_cost", "units_exposed", "more_expected")
+    names = ["observed", "expected", "excess_of_late", "excess_cost", "units_exposed"]
+    names += ["more_expected", "more_low", "more_high"]
     sums: dict[str, Any] = {name: sum(getattr(each, name) for each in figures) for name in names}
     return replace(
         first,
