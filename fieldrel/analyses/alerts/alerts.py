@@ -219,8 +219,10 @@ def _lot_alert(population: Population, ship_month: int, earlier: list[_Signal]) 
     )
     if ship_month in search_part(population).lots_raised and raised not in (signal.month for signal in earlier):
         summary += " The search for problems named it."
-    if not is_bad:
-        summary += f" It was last suspect in {month_name(earlier[-1].month)}."
+    if not is_bad and earlier[-1].month == population.last_month:
+        summary += " That is an early warning, and not yet enough to make it suspect."
+    elif not is_bad:
+        summary += f" It last tested too high in {month_name(earlier[-1].month)}."
     last = population.last_month if is_bad else earlier[-1].month
     return Alert(BAD_LOT, ship_month, raised, last, observed, expected, p_value, summary, is_bad)
 

@@ -61,10 +61,11 @@ def typical(snapshot: Snapshot, everything: Selection) -> TypicalRates:
 def _family(snapshot: Snapshot, name: str) -> str | None:
     """Return the family within which a part is compared. The parts that have none are one family, "".
 
-    A machine's components are not of a kind, so one that has no family is compared with nothing, and gets None.
+    Components are not of a kind, and machines differ by what they hold. With no family, either gets None, and is
+    compared with nothing.
     """
     part = snapshot.parts[name]
-    return part.settings.family or (None if part.holdings else "")
+    return part.settings.family or (None if part.holdings or name in snapshot.products else "")
 
 
 def statuses_as_of(snapshot: Snapshot, selection: Selection, month: int) -> Statuses:

@@ -66,14 +66,10 @@ def _of_parts(parts: list[Population], cutoff: float, as_of: int | None) -> list
     that shows in a component and in its products is one problem.
     """
     problems, components = [], [each for each in parts if each.members[0].holdings]
-    # Machines differ by what they hold, so they are compared through their components, and neither with the others.
-    unlike = {name for each in components for name in (each.name, *each.members[0].products)}
     for found in filter(None, part_findings(parts)):
         # A part's bad lots are the same wherever they are shown, so the other parts have no say in them.
         named = [each for each in found.searched.named if each.bad_lots or each.p_value <= cutoff]
-        usual = (
-            None if found.part in unlike else typical(parts[0].snapshot, Selection(as_of=as_of)).for_part(found.part)
-        )
+        usual = typical(parts[0].snapshot, Selection(as_of=as_of)).for_part(found.part)
         whole = whole_part_problem(found, named, usual)
         problems += [*named, *filter(None, [whole])]
     overlaps = zip((each.name for each in components), failures_in_products(components), strict=True)

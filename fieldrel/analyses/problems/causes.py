@@ -25,6 +25,10 @@ from fieldrel.stats.surveillance.search.search import CLOSE_DEVIANCE
 
 MOST_SOUND_BETWEEN = 2  # bad lots with no more sound ones between them than this have one cause, if their reasons agree
 
+# The p-value that a ship month needs where only the test of single lots speaks against it. That test's own limits are
+# for early warning, and would give one healthy part in seven a problem every year.
+LONE_LOT_LIMIT = 0.001
+
 
 @dataclass(frozen=True)
 class Cause:
@@ -116,8 +120,8 @@ def with_bad_lots(population: Population, found: list[Cause]) -> tuple[list[Caus
         if overlapping:
             goes_on = any(each.may_go_on and not own[rows[-1] + 1 :].any() for each, own in overlapping)
             causes.append(_of_exactly(overlapping[0][0], ship_months[rows], may_go_on=goes_on))
-        else:
-            causes.append(_cause_of_high_lots(population, rows, ~is_bad, float(comparison.p_value[rows].min())))
+        elif (p_value := float(comparison.p_value[rows].min())) < LONE_LOT_LIMIT or len(rows) > 1:
+            causes.append(_cause_of_high_lots(population, rows, ~is_bad, p_value))
 
     # A bad month that shows mostly in bad lots is those lots over again: their test has allowed for the calendar.
     for cause in found:

@@ -1,17 +1,15 @@
-"""Whether a part's older units fail much more than its younger ones, and how a fault's excess goes with age."""
+"""Whether a part's older units fail much more than its younger ones."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
-from fieldrel.arrays import Floats
 from fieldrel.stats.surveillance.search.places import SearchField
 
 _YOUNGEST = 4  # the first month in service from which units can count as older
 _LEAST_RISE = 2.0  # older units must fail at so many times the rate of younger ones
 _LEAST_GAIN = 20.0  # in deviance, of two rates over one
-_PRIOR_SPREADS = np.array([10, 1.5, 0.5, 0.5])  # of an excess's level, its power of age, and two terms of its decay
 
 
 @dataclass(frozen=True)
@@ -45,31 +43,3 @@ def rise_with_age(field: SearchField, months: int) -> RiseWithAge | None:
     age = int(gain.argmax()) + 1
     older = (field.age >= age) & (field.month >= field.months - months)
     return RiseWithAge(age, float(failures[older].sum() - early_rate[age - 1] * field.time[older].sum()))
-
-
-def excess_by_age(observed: Floats, expected: Floats, time: Floats, ahead: int) -> Floats:
-    """Fit a smooth curve to a problem's extra failure rate by age from 0, and extend it for `ahead` more ages.
-
-    The curve is a power of age times a decay. Beyond the last age it stays level, or goes on falling at the least pace
-    that the counts bear out.
-    """
-    ages = np.arange(len(time)) + 0.5
-    shapes = np.array([np.log(ages), ages, ages**2 / 12])
-    shapes = np.vstack([np.ones(len(ages)), shapes - np.average(shapes, axis=1, weights=time)[:, None]])
-    level = max(observed.sum() - expected.sum(), 1) / time.sum()
-
-    def rate(weights: Floats) -> Floats:
-        return np.asarray(level * np.exp(np.minimum(weights @ shapes, 30)))
-
-    def misfit(weights: Floats) -> float:
-        means = expected + time * rate(weights)
-        return float(
-            (means - special.xlogy(observed, means + 1e-12)).sum() + ((weights / _PRIOR_SPREADS) ** 2).sum() / 2
-        )
-
-    weights = optimize.minimize(misfit, np.zeros(len(_PRIOR_SPREADS)), method="BFGS").x
-    rates, last_step = rate(weights), shapes[:, -1] - shapes[:, max(len(ages) - 2, 0)]
-    sensitivity = shapes * time * rates / np.sqrt(expected + time * rates + 1e-12)
-    step_se = np.sqrt(last_step @ np.linalg.solve(sensitivity @ sensitivity.T + np.diag(_PRIOR_SPREADS**-2), last_step))
-    pace = min(weights @ last_step + 2 * step_se, 0)
-    return np.concatenate([rates, rates[-1] * np.exp(pace * np.arange(1, ahead + 1))])
