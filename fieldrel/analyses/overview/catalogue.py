@@ -61,11 +61,11 @@ def typical(snapshot: Snapshot, everything: Selection) -> TypicalRates:
 def _family(snapshot: Snapshot, name: str) -> str | None:
     """Return the family within which a part is compared. The parts that have none are one family, "".
 
-    Components are not of a kind, and machines differ by what they hold. With no family, either gets None, and is
-    compared with nothing.
+    A component gets None, and is compared with nothing. So does a machine with no family, since machines differ by
+    what they hold.
     """
     part = snapshot.parts[name]
-    return part.settings.family or (None if part.holdings or name in snapshot.products else "")
+    return None if part.holdings else part.settings.family or (None if name in snapshot.products else "")
 
 
 def statuses_as_of(snapshot: Snapshot, selection: Selection, month: int) -> Statuses:
