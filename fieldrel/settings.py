@@ -72,6 +72,8 @@ class Settings(BaseSettings):
     smtp_password: SecretStr = SecretStr("")
     mail_from: str | None = None
     mail_lists: dict[str, list[str]] = {}
+    url: str = Field(default="", pattern=r"^(https?://[^\s?#]+)?$")
+    slide_template: Path | None = None
     currency: str = Field(default="", pattern=r"^[^\x00-\x1f\d]{0,12}$")
     code_page: Annotated[str, AfterValidator(_checked_code_page)] | None = None
     max_upload_mb: PositiveInt = 200

@@ -1,6 +1,5 @@
 """What failures have cost, and what the warranty still will."""
 
-import dataclasses
 from typing import Any
 
 from dash import dcc, html
@@ -16,6 +15,7 @@ from fieldrel.errors import NotFoundError
 from fieldrel.money import currency
 from fieldrel.records import ALL_PARTS
 from fieldrel.tables.costs import ReserveOptions, WarrantyOptions
+from fieldrel.web.cards.closing import reserve_movement
 from fieldrel.web.cards.inputs import Inputs
 from fieldrel.web.cards.later import later
 from fieldrel.web.cards.many_parts import forecast_progress
@@ -49,6 +49,7 @@ def content(view: View) -> Content:
         view.headline_of_all(company.verdict, "", notes),
         blocks.toolbar(inputs.entry("warranty_months", "Warranty, months", "Each part’s own"), period.control),
         reserve(view, now=any(map(view.value, ("find", "page")))),
+        reserve_movement(view, now=any(map(view.value, ("moved", "moved_page")))) if has_cost else None,
         by_month(view) if has_cost else None,
         blocks.row(*cards),
         for_each_unit(view, now=bool(view.value("show"))),
@@ -59,8 +60,7 @@ def content(view: View) -> Content:
 @later
 def reserve(view: View) -> Any:
     """Show the warranty reserve or, while parts are still being forecast, the progress."""
-    apart = dataclasses.replace(view, selection=dataclasses.replace(view.selection, pool=False))
-    return forecast_progress(apart, Inputs(view, ReserveOptions).options.left_after) or reserve_card(view)
+    return forecast_progress(view.apart, Inputs(view, ReserveOptions).options.left_after) or reserve_card(view)
 
 
 @blocks.card("Warranty reserve")

@@ -85,12 +85,14 @@ def holdings(view: View) -> str:
 
 
 def next_steps(view: View, done: dict[str, Any]) -> list[dcc.Link]:
-    """Return the buttons that lead on from an import, to its trends or its fit."""
+    """Return the buttons that lead on from an import, to its trends, its report or its fit."""
     kinds, steps = {source["kind"] for source in done["sources"]}, {}
     if kinds == {"totals"}:
         steps["See the rates"] = link("/")
     elif view.snapshot.parts and kinds != {"lives"}:
         steps["See the trends"] = link("/trends", {"part": view.value("changed")})
+        if done["through_before"] and done["through"] and done["through"] > done["through_before"]:
+            steps["Review and close the month"] = link("/report")
     if "lives" in kinds and (parts := life_parts_of(view.snapshot, done["id"])):
         steps["See the fit"] = fit_address(view, *parts[:MOST_LINKED])
     return [dcc.Link(text, href=address, className="button primary") for text, address in steps.items()]

@@ -4,16 +4,17 @@ from collections.abc import Container, Sequence
 from typing import Any
 
 import pandas as pd
-from dash import dcc, html
+from dash import dcc
 
 from fieldrel.analyses.life.life_tables import no_calendar_message
 from fieldrel.analyses.overview.catalogue import assumptions_of_parts
 from fieldrel.analyses.overview.of_totals import totals_overview
 from fieldrel.analyses.overview.overview import Overview, overview
 from fieldrel.analyses.overview.part_summary import IN_TROUBLE, PartSummary
-from fieldrel.analyses.overview.problem_list import problems, problems_news, with_problems
+from fieldrel.analyses.overview.problem_list import problems, with_problems
 from fieldrel.charts.theme import numbers
 from fieldrel.dates import date_of, last_day, month_key, short_month_name
+from fieldrel.web.cards.closing import what_changed
 from fieldrel.web.cards.company import company_figures
 from fieldrel.web.cards.data.life_tables import life_table_list
 from fieldrel.web.cards.paging import PARTS_PER_PAGE, paged, searched
@@ -52,15 +53,13 @@ def dated_parts(view: View) -> Content:
     # The problems of an earlier month are not stored, so they follow later in their own card.
     followed = problems(view.snapshot, view.selection) if as_of is None else []
     verdict, to_all = with_problems(result, followed), link("/alerts", view.selection.to_query())
-    news = html.Span(
-        [problems_news(followed) if followed else "", " ", dcc.Link("All problems", href=to_all)], className="news"
-    )
-    detail = [result.detail, " " if result.detail else "", news]
+    detail = [result.detail, " " if result.detail else "", dcc.Link("All problems", href=to_all)]
     if not result.parts:
         return [view.headline_of_all(verdict, detail, notes)]
     return [
         company_figures(view, result.company, sum(each.units_in_service for each in result.parts)),
         view.headline_of_all(verdict, detail, notes),
+        what_changed(view),
         largest_problems(view, now=as_of is None),
         ranking(view, result),
     ]

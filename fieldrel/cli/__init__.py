@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from fieldrel.cli import administration, importing, problems, report, serving
+from fieldrel.cli import administration, closing, importing, problems, report, serving
 from fieldrel.cli.console import warn
 from fieldrel.cli.tables import TableGroup
 from fieldrel.errors import UserError
@@ -35,6 +35,7 @@ app.add_typer(
 )
 app.add_typer(problems.problem, name="problem")
 app.command("report")(report.report)
+app.command("close")(closing.close)
 app.add_typer(administration.user, name="user")
 app.add_typer(administration.token, name="token")
 for command in (administration.log, administration.backup, administration.restore):

@@ -20,11 +20,10 @@ def report(
     lists: Annotated[list[str] | None, Option("--list", help="With --email: only to this list.")] = None,
     db: Db = None,
 ) -> None:
-    """Write the monthly report."""
+    """Write the monthly report. That of a closed month is the one that was stored."""
     from fieldrel.analyses.population.selection import Selection
     from fieldrel.dates import month_key
-    from fieldrel.report import document, mail
-    from fieldrel.report.summary import summarise
+    from fieldrel.report import closing, document, mail
     from fieldrel.settings import load_settings
 
     ending = "html" if out.suffix.lower() == ".htm" else out.suffix.lower()[1:]
@@ -34,19 +33,19 @@ def report(
         raise UserError("--list goes with --email.")
     settings = load_settings(db)
     to = mail.recipients(settings, lists or ()) if email else []
+    paths = {ending: out} | ({"xlsx": out.with_suffix(".xlsx")} if ending == "html" else {})
     with console.open_warehouse(db).snapshot() as snapshot:
-        summary = summarise(
-            snapshot, Selection.from_query(console.selection_query(part, where, as_of)), every_part=every_part
+        selection = Selection.from_query(console.selection_query(part, where, as_of))
+        written = closing.report(
+            snapshot, selection, [*paths, *([closing.MAIL] if email else [])], every_part=every_part
         )
-        files = {out: document.FORMATS[ending](snapshot, summary)}
-        if ending == "html":
-            files[out.with_suffix(".xlsx")] = document.FORMATS["xlsx"](snapshot, summary)
-    for warning in summary.warnings:
-        console.warn(warning)
-    for path, content in files.items():
-        console.write_file(path, content)
+    for note in written.notes:
+        console.warn(note)
+    for each, path in paths.items():
+        console.write_file(path, written.files[each])
         print(console.printable(f"Wrote {path}"))
     if email:
-        name = f"field-reliability-{month_key(summary.month)}"
-        mail.send(settings, to, summary, {name + path.suffix: content for path, content in files.items()})
+        name = f"field-reliability-{month_key(written.month)}"
+        attachments = {name + path.suffix: written.files[each] for each, path in paths.items()}
+        mail.send(settings, to, written.files[closing.MAIL].decode(), attachments)
         print(f"Sent it to {', '.join(map(str, to))}")

@@ -35,7 +35,7 @@ from fieldrel.errors import NotFoundError
 from fieldrel.glossary import TERMS, terms_in
 from fieldrel.money import money
 from fieldrel.report import outlook
-from fieldrel.report.slides import to_slides
+from fieldrel.report.slides.story import to_slides
 from fieldrel.report.summary import MOST_LISTED, ReportSummary, left_out
 from fieldrel.report.workbook import to_numbers
 from fieldrel.tables.formats import records
@@ -70,7 +70,7 @@ def to_html(snapshot: Snapshot, summary: ReportSummary) -> str:
     chosen = {each.name: each for each in populations(snapshot, summary.selection)}
     pages = [_page(chosen[name], summary) for name in summary.detailed]
     words = [f"{panel.title} {panel.caption}" for page in pages for panel in page["panels"]]
-    words += [summary.verdict, *summary.changes, *(page["verdict"] for page in pages)]
+    words += [summary.verdict, *(page["verdict"] for page in pages)]
     return _TEMPLATES.get_template("report.html").render(
         summary=summary,
         company=summary.overview.company,

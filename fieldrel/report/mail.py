@@ -48,9 +48,19 @@ def _sender(settings: Settings) -> Address:
     return first
 
 
-def send(settings: Settings, to: Sequence[Address], summary: ReportSummary, attachments: Mapping[str, bytes]) -> None:
-    """Mail the report's summary, with its files attached."""
+def report_text(summary: ReportSummary) -> str:
+    """Write the report's mail: its subject on the first line, and then its paragraphs."""
     verdict, company = summary.verdict, summary.overview.company
+    changed = [
+        "\n- ".join(
+            [
+                f"{heading} since {summary.changes.period.start}:",
+                *(f"{line.label.capitalize()}: {line.text} {address}".strip() for line, address in own[:MOST_LISTED]),
+                *(left_out(own, "change") if own else ["Nothing."]),
+            ]
+        )
+        for heading, own in summary.changed.items()
+    ]
     problems = [
         f"{each.heading} ({each.trend})\n{each.problem.summary} {each.state}."
         for each in summary.problems[:MOST_LISTED]
@@ -58,17 +68,21 @@ def send(settings: Settings, to: Sequence[Address], summary: ReportSummary, atta
     paragraphs = [
         *summary.warnings,
         verdict,
+        *changed,
         " ".join([company.verdict, *company.notes]),
-        summary.news,
-        *_overdue(summary.overdue),
         *problems,
         *left_out(summary.problems, "problem"),
         *(f"{part}: {text}" for part, text in summary.unanswered[:MOST_LISTED]),
         *left_out(summary.unanswered, "part"),
         *summary.basis[:1],
     ]
-    message = _message(_sender(settings), f"{summary.title}. {verdict}", paragraphs, attachments)
-    _send(settings, to, message, "The report was written")
+    return " ".join(f"{summary.title}. {verdict}".split()) + "\n" + "\n\n".join(paragraphs)
+
+
+def send(settings: Settings, to: Sequence[Address], text: str, attachments: Mapping[str, bytes]) -> None:
+    """Mail a report's text, whose first line is the subject, with its files attached."""
+    subject, _, body = text.partition("\n")
+    _send(settings, to, _message(_sender(settings), subject, [body], attachments), "The report was written")
 
 
 def send_problems(

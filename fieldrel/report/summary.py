@@ -1,33 +1,42 @@
-"""The report's first page: the problems, what changed since last month, and what is open."""
+"""The report's first page: what has changed, the problems, the reserve and the order."""
 
-from collections.abc import Callable, Sized
-from dataclasses import dataclass
+from collections.abc import Sized
+from dataclasses import dataclass, replace
 from functools import cached_property
+from urllib.parse import urlencode
 
-from fieldrel.analyses.overview.catalogue import Statuses, assumptions_of_parts, statuses_as_of
+from fieldrel.analyses.closing.changes import Changes, changes
+from fieldrel.analyses.closing.lines import HEADINGS, Line, lines
+from fieldrel.analyses.closing.months import report_month
+from fieldrel.analyses.closing.movement import MonthMovement, movements
+from fieldrel.analyses.closing.period import Period
+from fieldrel.analyses.overview.catalogue import assumptions_of_parts
 from fieldrel.analyses.overview.freshness import data_warnings
 from fieldrel.analyses.overview.overview import Overview, overview
 from fieldrel.analyses.overview.part_assumptions import OpenQuestion, PartAssumptions, bases_in_words, no_defect_note
-from fieldrel.analyses.overview.part_summary import IN_TROUBLE, PartSummary, status_in_words
+from fieldrel.analyses.overview.part_summary import IN_TROUBLE, PartSummary
 from fieldrel.analyses.overview.problem_list import (
     costliest_first,
-    overdue_actions,
     problems,
     problems_heading,
-    problems_news,
     with_problems,
 )
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.register.tracked import TrackedProblem
-from fieldrel.dates import date_of, month_name
+from fieldrel.analyses.result import Result
+from fieldrel.dates import date_of, month_key, month_name
 from fieldrel.errors import NotFoundError
 from fieldrel.records import PARTS
+from fieldrel.report.terms import CompanyTerms
+from fieldrel.settings import load_settings
+from fieldrel.tables.costs import ReserveOptions
+from fieldrel.tables.forecasts import OrderOptions
 from fieldrel.warehouse.records.history.imports import past_imports
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import counted, listed
 
-NO_VERDICT = ("needs an answer", "not watched")
+MOST_PARTS_IN_FULL = 100  # with more, the workbook's long tables are only of the parts that have a page
 MOST_CAUSES = 3  # that the opening sentence names
 MOST_LISTED = 20  # of anything, in a report that is to be read; its workbook has everything
 
@@ -36,24 +45,61 @@ MOST_LISTED = 20  # of anything, in a report that is to be read; its workbook ha
 class ReportSummary:
     """Everything that the report's first page says, for the HTML, the slides, the workbook and the mail."""
 
+    snapshot: Snapshot  # which must still be open for the changes, the reserve and the order
     selection: Selection
     month: int
     overview: Overview
     problems: list[TrackedProblem]  # the open ones, the costliest first
-    overdue: list[str]  # the actions that are past their date
-    news: str  # which problems are new, back or worse
     unanswered: list[tuple[str, str]]  # by part, what stands in the way of its verdict
     detailed: list[str]  # the parts that get a page
     basis: list[str]
     warnings: list[str]
     footings: dict[str, PartAssumptions]  # by part
-    _last_month: Callable[[], Statuses]  # which can take as long as all the rest
+    has_chosen_parts: bool  # the parts with a page were asked for, and are not just those in trouble
+    is_closing: bool
 
     @cached_property
-    def changes(self) -> list[str]:
-        """List the parts' changes of status since last month, as sentences."""
-        before = self._last_month()
-        return [text for each in self.overview.parts for text in _changes(each, before)]
+    def terms(self) -> CompanyTerms:
+        """Return what the company calls its failures and its units."""
+        return CompanyTerms.of(self.snapshot)
+
+    @cached_property
+    def changes(self) -> Changes:
+        """Return what has changed since the last close."""
+        return changes(self.snapshot, self.selection)
+
+    @cached_property
+    def changed(self) -> dict[str, list[tuple[Line, str]]]:
+        """Return the lines on what has changed under their headings, each with its address if the site's is set."""
+        site, query = load_settings().url.rstrip("/"), self.selection.to_query()
+        every = lines(self.changes, self.terms.failures.removesuffix("s"))
+        # A month's own changes stay at its as-of address after it is closed.
+        query |= {"as_of": [month_key(self.month)]} if self.is_closing else {}
+        addresses = [site and f"{site}{each.path}?{urlencode({**query, **each.query}, doseq=True)}" for each in every]
+        pairs = list(zip(every, addresses, strict=True))
+        return {heading: [pair for pair in pairs if pair[0].cause == cause] for cause, heading in HEADINGS.items()}
+
+    @cached_property
+    def reserve(self) -> Result:
+        """Return the warranty reserve."""
+        return ReserveOptions.from_query({}).result(self.snapshot, self.selection)
+
+    @cached_property
+    def movements(self) -> list[MonthMovement]:
+        """Return the reserve's movement by month. A large catalogue has one only once a month is closed."""
+        is_large = len(self.overview.parts) > MOST_PARTS_IN_FULL
+        if is_large and not (self.is_closing or Period.of(self.snapshot, self.selection).close):
+            return []  # every part would have to be forecast twice
+        found = movements(self.snapshot, self.selection)
+        return [replace(each, is_closed=True) for each in found] if self.is_closing else found
+
+    @cached_property
+    def order(self) -> Result:
+        """Return the order list. That of the latest month is today's, since only that takes off the stock on hand."""
+        is_latest = self.month >= report_month(self.snapshot, Selection())
+        return OrderOptions.from_query({}).result(
+            self.snapshot, replace(self.selection, as_of=None) if is_latest else self.selection
+        )
 
     @property
     def verdict(self) -> str:
@@ -109,7 +155,9 @@ def left_out(items: Sized, noun: str) -> list[str]:
     return [f"The Excel workbook has {counted(more, f'more {noun}')}."] if more > 0 else []
 
 
-def summarise(snapshot: Snapshot, selection: Selection, *, every_part: bool = False) -> ReportSummary:
+def summarise(
+    snapshot: Snapshot, selection: Selection, *, every_part: bool = False, is_closing: bool = False
+) -> ReportSummary:
     """Gather the report's first page for a selection, and choose the parts that get a page of their own."""
     result = overview(snapshot, selection)
     if not result.parts:
@@ -126,39 +174,19 @@ def summarise(snapshot: Snapshot, selection: Selection, *, every_part: bool = Fa
         if asked_for or each.name in troubled or each.question or each.status in IN_TROUBLE
     ]
     return ReportSummary(
+        snapshot=snapshot,
         selection=selection,
         month=month,
         overview=result,
         problems=pressing,
-        _last_month=lambda: statuses_as_of(snapshot, selection, month - 1),
-        overdue=overdue_actions(followed),
-        news=problems_news(followed),
+        has_chosen_parts=asked_for,
+        is_closing=is_closing,
         unanswered=[(each.name, text) for each in result.parts if (text := _question(each))],
         detailed=detailed if asked_for else detailed[:MOST_LISTED],
         basis=_basis(snapshot, selection, result),
         footings={each.name: each for each in found},
         warnings=[*filter(None, [snapshot.label]), *data_warnings(snapshot, selection)],
     )
-
-
-def _changes(now: PartSummary, last_month: Statuses) -> list[str]:
-    """Return a sentence on a part's change of status since last month, in a list that is empty if it has none."""
-    before = last_month.get(now.name)
-    if before and _standing(before) != _standing(now.status):
-        was, status = (f"“{status_in_words(each)}”" for each in (before, now.status))
-        if before == "no goal":
-            change = f"is now {status}"
-        elif now.status == "no goal":
-            change = f"is no longer {was}"
-        else:
-            change = f"went from {was} to {status}"
-        return [f"{now.name} {change}."]
-    return []
-
-
-def _standing(status: str) -> str | bool:
-    """Reduce a status to what is worth reporting a change of: in trouble or not, or why there is no verdict."""
-    return status if status in NO_VERDICT else status in IN_TROUBLE
 
 
 def _hints(found: list[PartAssumptions]) -> list[str]:

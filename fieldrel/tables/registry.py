@@ -6,6 +6,7 @@ from fieldrel.analyses.population.selection import SELECTION_KEYS, Query, Select
 from fieldrel.errors import NotFoundError, UserError
 from fieldrel.tables import (
     alerts,
+    closing,
     cohorts,
     comments,
     compare,
@@ -29,6 +30,7 @@ TOPICS = {
     "Life models": life.TABLES | compare.TABLES,
     "Forecasts": forecasts.TABLES,
     "Costs": costs.TABLES,
+    "The monthly close": closing.TABLES,
     "Systems": systems.TABLES,
     "Failure rates": failure_rates.TABLES,
     "Records": records.TABLES | comments.TABLES,

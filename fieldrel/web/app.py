@@ -19,7 +19,7 @@ from fieldrel.warehouse.database.warehouse import Warehouse
 from fieldrel.web import shell, upkeep
 from fieldrel.web.access import guards, sign_in
 from fieldrel.web.cards import later, what_if
-from fieldrel.web.routes import alerts, api, data, problems, tidy
+from fieldrel.web.routes import alerts, api, closing, data, problems, tidy
 from fieldrel.web.state import AppState
 
 # Nothing is loaded from, or sent to, another host. Dash and the grid need inline scripts and styles.
@@ -52,6 +52,7 @@ def create_app(settings: Settings | None = None) -> dash.Dash:
     server.register_blueprint(data.routes)
     server.register_blueprint(alerts.routes)
     server.register_blueprint(problems.routes)
+    server.register_blueprint(closing.routes)
     server.register_blueprint(tidy.routes)
     server.before_request(guards.admit)
     server.after_request(guards.log_write)

@@ -58,6 +58,11 @@ class View:
         """Return this page's address with some keys of its query changed. None takes a key away."""
         return link(self.path, {**self.query, **changes})
 
+    @property
+    def apart(self) -> "View":
+        """Return this view with its parts not pooled."""
+        return dataclasses.replace(self, selection=dataclasses.replace(self.selection, pool=False))
+
     @functools.cached_property
     def dated(self) -> "View | None":
         """Return this view without the parts that have only a life table or totals, or None if no part is left."""

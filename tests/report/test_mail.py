@@ -1,7 +1,6 @@
 import contextlib
 import email.policy
 import sqlite3
-from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -14,17 +13,7 @@ from fieldrel.settings import Settings
 from tests.support.fleets import monthly_lots
 from tests.support.server import free_port
 
-SUMMARY = SimpleNamespace(
-    title="T",
-    verdict="V",
-    overview=SimpleNamespace(company=SimpleNamespace(verdict="", notes=())),
-    problems=[],
-    news="",
-    overdue=[],
-    unanswered=[],
-    warnings=[],
-    basis=[],
-)
+SUMMARY = "T. V\nV"
 
 
 class Mailbox:

@@ -46,8 +46,8 @@ def test_the_report_opens_with_what_changed_and_gives_pages_only_to_parts_in_tro
         "Field reliability, March 2026",
         "Simulated data",
         "units with plant Penang and revision C",
-        "What changed",
-        "Worse: #1 in Controller C",
+        "What changed since February 2026",
+        "Worse:</strong> #1 Controller C",
         ">Product B</td>",
         "31 March 2026",
         "<h2>Product A</h2>",
@@ -58,6 +58,7 @@ def test_the_report_opens_with_what_changed_and_gives_pages_only_to_parts_in_tro
     sheets = pd.read_excel(tmp_path / "march.xlsx", sheet_name=None, engine="openpyxl")
     assert sheets["rates"].replacements.tolist() == demo.column("rates", "replacements", as_of="2026-03")
     assert len(sheets["failed-units"]) == sheets["rates"].query("month == '2026-03'").replacements.sum()
+    assert sheets["reserve"].cost.iloc[-1] == pytest.approx(sheets["reserve-movement"].closing.iloc[-1], abs=0.1)
     assert set(sheets["spares"].part) == {"Product A", "Controller C", "Speaker J"}
 
 

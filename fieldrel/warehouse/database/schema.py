@@ -247,6 +247,23 @@ register_revision = sa.Table(
     sa.Column("value", Text, primary_key=True),
 )
 
+closed_months = sa.Table(
+    "closed_months",
+    metadata,
+    sa.Column("month", Text, primary_key=True),
+    sa.Column("closed_by", Text),
+    sa.Column("closed_at", sa.DateTime, nullable=False),
+    sa.Column("stamp", Text, nullable=False),
+)
+
+closed_files = sa.Table(
+    "closed_files",
+    metadata,
+    sa.Column("month", Text, primary_key=True),
+    sa.Column("name", Text, primary_key=True),
+    sa.Column("content", sa.LargeBinary, nullable=False),  # compressed with zlib
+)
+
 dated_notes = sa.Table(
     "dated_notes",
     metadata,

@@ -23,6 +23,7 @@ def forecast_progress(
     parts: list[Population] | None = None,
     *,
     work: bool = True,
+    doing: str = "Forecasting",
 ) -> Unfinished | None:
     """Work on the selected parts' forecasts for a moment, and return a progress card if any are still missing.
 
@@ -36,7 +37,7 @@ def forecast_progress(
     if not left:
         return None
     progress: list[Any] = [
-        html.P(f"Forecasting the parts: {len(parts) - left:,} of {len(parts):,} are done.", role="status"),
+        html.P(f"{doing} the parts: {len(parts) - left:,} of {len(parts):,} are done.", role="status"),
         html.Progress(value=str(len(parts) - left), max=len(parts), **blocks.attributes({"aria-label": "Parts done"})),
         blocks.note("The result appears here when all are. For a quicker answer, choose some parts or a family."),
     ]

@@ -19,8 +19,7 @@ from fieldrel.errors import (
     WarehouseBusyError,
     WarehouseUnavailableError,
 )
-from fieldrel.report import document
-from fieldrel.report.summary import summarise
+from fieldrel.report import closing
 from fieldrel.scratch import disk_message
 from fieldrel.tables import formats
 from fieldrel.tables.options import Options
@@ -121,10 +120,9 @@ def report(ending: str) -> flask.Response:
     """Send the monthly report for the selection as HTML, Excel or slides."""
     selection = Selection.from_query(flask.request.args.to_dict(flat=False))
     with app_state().warehouse.snapshot() as snapshot:
-        summary = summarise(snapshot, selection, every_part=bool(flask.request.args.get("all")))
-        content = document.FORMATS[ending](snapshot, summary)
-    name = f"field-reliability-{month_key(summary.month)}.{ending}"
-    return flask.send_file(io.BytesIO(content), as_attachment=ending != "html", download_name=name)
+        written = closing.report(snapshot, selection, [ending], every_part=bool(flask.request.args.get("all")))
+    name = f"field-reliability-{month_key(written.month)}.{ending}"
+    return flask.send_file(io.BytesIO(written.files[ending]), as_attachment=ending != "html", download_name=name)
 
 
 def download(rows: pd.DataFrame, name: str, ending: str, about: str = "") -> flask.Response:

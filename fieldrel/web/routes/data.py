@@ -2,12 +2,8 @@
 
 import hashlib
 import io
-import json
-import queue
 import re
 import tempfile
-import threading
-from collections.abc import Iterator
 from typing import Any
 from urllib.parse import parse_qs
 
@@ -32,17 +28,18 @@ from fieldrel.records import ALL_PARTS, GOALS
 from fieldrel.shipment_plan import plan_text, read_plan
 from fieldrel.tables.import_changes import changes_table
 from fieldrel.tables.imports import imports_table, rejects_table
+from fieldrel.warehouse.records.delivery import Progress
 from fieldrel.warehouse.records.history import undoing
 from fieldrel.warehouse.workspace import write_log
 from fieldrel.warehouse.workspace.uploads import discard_uploads, save_upload
 from fieldrel.web.access.identity import current_name
 from fieldrel.web.links import link
 from fieldrel.web.routes.api import download
+from fieldrel.web.routes.progress import with_progress
 from fieldrel.web.routes.uploaded import upload_request
-from fieldrel.web.state import app_state, public_message
+from fieldrel.web.state import app_state
 
 routes = flask.Blueprint("data", __name__, url_prefix="/data")
-_HEARTBEAT_SECONDS = 10  # so that a proxy does not take a long import for a dead one
 
 
 def lead_to_the_first_import() -> Any:
@@ -86,40 +83,18 @@ def upload() -> Any:
 @routes.post("/imports")
 def run_import() -> flask.Response:
     """Import the uploaded files, and answer in lines of JSON: progress, and then `go` or `error`."""
-    query, own, app = flask.request.args.to_dict(flat=False), app_state(), flask.current_app.app_context()
-    by = current_name()
-    lines: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
+    query, own, by = flask.request.args.to_dict(flat=False), app_state(), current_name()
 
-    def work() -> None:
-        with app:
-            try:
-                with upload_request(
-                    own, query, lambda stage, done: lines.put({"stage": stage, "done": done})
-                ) as request:
-                    loaded = import_files(own.warehouse, request, by=by).loaded
-                lines.put({"stage": "Looking for alerts", "done": 1})
-                store_results(own.warehouse)
-                discard_uploads(own.warehouse, query["upload"])
-                write_log.move_waiting(own.warehouse)
-                lines.put({"go": link("/data", {"done": str(loaded.import_id or 0)})})
-            except UserError as error:
-                lines.put({"error": public_message(error)})
-            except Exception:
-                flask.current_app.logger.exception("An import failed")
-                lines.put({"error": "The import failed. The server's log has the cause."})
+    def work(progress: Progress) -> str:
+        with upload_request(own, query, progress) as request:
+            loaded = import_files(own.warehouse, request, by=by).loaded
+        progress("Looking for alerts", 1)
+        store_results(own.warehouse)
+        discard_uploads(own.warehouse, query["upload"])
+        write_log.move_waiting(own.warehouse)
+        return link("/data", {"done": str(loaded.import_id or 0)})
 
-    def stream() -> Iterator[str]:
-        line: dict[str, Any] = {}
-        while not line.keys() & {"go", "error"}:
-            try:
-                line = lines.get(timeout=_HEARTBEAT_SECONDS)
-            except queue.Empty:
-                line = {}
-            yield json.dumps(line) + "\n"
-
-    # In a thread of its own, so that the import ends properly even if the browser is closed.
-    threading.Thread(target=work, name="import").start()
-    return flask.Response(stream(), mimetype="application/x-ndjson", headers={"X-Accel-Buffering": "no"})
+    return with_progress("import", work)
 
 
 @routes.post("/imports/<int:import_id>/undo")
