@@ -7,8 +7,9 @@ from typing import Any
 import pandas as pd
 from dash import html
 
+from fieldrel.analyses.closing.lines import in_brief
 from fieldrel.analyses.overview.overview import overview
-from fieldrel.analyses.overview.problem_list import problems, problems_news, problems_verdict
+from fieldrel.analyses.overview.problem_list import problems, problems_verdict
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.register.tracked import TrackedProblem
 from fieldrel.warehouse.workspace.notes import dated_notes
@@ -26,7 +27,9 @@ def content(view: View) -> Content:
     followed = problems(view.snapshot, view.selection)
     caveats = overview(view.snapshot, view.selection).caveats
     return [
-        view.headline_of_all(problems_verdict(followed), problems_news(followed), caveats),
+        view.headline_of_all(
+            problems_verdict(followed), in_brief(view.snapshot, view.selection) if followed else "", caveats
+        ),
         goal_hint(view, populations(view.snapshot, view.selection)),
         all_problems(view, followed),
         open_by_hand(view),

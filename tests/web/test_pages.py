@@ -183,7 +183,7 @@ def test_the_report_says_in_which_month_a_part_got_into_trouble(lite):
     goal = "part_number,goal_mtbpr_hours\nP,438300"  # 2% a year, where the year has 211 failures in 6,500 unit-years
     lite.load(monthly_lots([1] * 11 + [200]), goal, through="2023-12-31")
     with Site(lite) as site:
-        assert "P went from “meets goal” to “worse than goal”." in site.page("/report").text
+        assert "P went from “meets goal” to “worse than goal”" in site.page("/report").text
         assert "a year against 2.0%" in site.page("/report").text
         assert "P went from" not in site.page("/report", as_of="2023-11").text
 

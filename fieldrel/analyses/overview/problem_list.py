@@ -163,16 +163,6 @@ def problems_verdict(followed: list[TrackedProblem]) -> str:
     return f"{counted(len(pressing), 'problem is', 'problems are')} open, in {listed(parts, most=3)}."
 
 
-def problems_news(followed: list[TrackedProblem]) -> str:
-    """Return a sentence that names the open problems that are new, back or worse."""
-    news = [
-        f"{trend.capitalize()}: {listed(names, most=2)}."
-        for trend in ("new", "back", "worse")
-        if (names := [each.short_name for each in followed if each.needs_attention and each.trend == trend])
-    ]
-    return " ".join(news) or "No problem is new, back or worse."
-
-
 def overdue_actions(followed: list[TrackedProblem]) -> list[str]:
     """Return a line for each action that is past its date, the longest overdue first."""
     late = sorted(((action, each) for each in followed for action in each.overdue), key=lambda pair: pair[0].due)

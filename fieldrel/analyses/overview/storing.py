@@ -5,7 +5,9 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
+from fieldrel.analyses.costs.claims import returns_by_month_known
 from fieldrel.analyses.costs.components import component_use
+from fieldrel.analyses.costs.provision import provisions
 from fieldrel.analyses.costs.total_reserve import part_reserve
 from fieldrel.analyses.forecasts.order_list import planned_shipments, spares_need
 from fieldrel.analyses.overview.freshness import record_health
@@ -22,9 +24,9 @@ from fieldrel.warehouse.derived.results import write_results
 from fieldrel.warehouse.snapshot import Snapshot
 
 SECONDS_BETWEEN_WRITES = 10.0  # so that little work is spent on records that an import has changed meanwhile
-_FOR_THE_OVERVIEW: list[StoredPerPart[Any]] = [part_summaries, part_findings, record_health]
+_FOR_THE_OVERVIEW: list[StoredPerPart[Any]] = [part_summaries, part_findings, record_health, returns_by_month_known]
 _FOR_COMPONENTS: list[StoredPerPart[Any]] = [part_findings, failures_in_products, component_use]
-_FORECASTS: list[StoredPerPart[Any]] = [spares_need, planned_shipments, part_reserve]
+_FORECASTS: list[StoredPerPart[Any]] = [spares_need, planned_shipments, part_reserve, provisions]
 _Task = tuple[StoredPerPart[Any], Population]
 
 
