@@ -5,14 +5,14 @@ import math
 import pandas as pd
 
 from fieldrel.analyses.overview.problem_list import problems_verdict
-from fieldrel.analyses.problems.problem import Problem
+from fieldrel.analyses.problems.problem import Problem, roughly
 from fieldrel.analyses.register.tracked import TrackedProblem, action_in_words
 from fieldrel.charts.theme import ALARM, GREY, INK
 from fieldrel.dates import short_month_name
 from fieldrel.money import money
 from fieldrel.report.slides.deck import HEIGHT, WIDTH, Box, Deck, Point, Series, SlideChart
 from fieldrel.report.summary import ReportSummary
-from fieldrel.wording import listed, rounded
+from fieldrel.wording import listed
 
 MOST_PROBLEMS = 12  # which is what one table has room for
 MONTHS = 36  # in a chart
@@ -49,11 +49,11 @@ def _problem_slide(deck: Deck, followed: TrackedProblem) -> None:
     problem, record, fix = followed.problem, followed.record, followed.assessment.fix
     deck.slide(followed.heading)
     failures, cost = _extra(problem)
-    more = rounded(round(problem.more_expected), 2) if problem.more_expected >= 1 else ""
+    more = roughly(problem.more_expected) if problem.more_expected >= 1 else ""
     tiles = [
         ("Extra failures so far", failures, f"{problem.units_exposed:,} such units in service"),
         ("Their cost", cost, ""),
-        ("More in the next 12 months", more, "if it does not die out" * problem.is_young),
+        ("More in the next 12 months", more, more and problem.more_range),
         ("Trend", followed.trend.capitalize(), ""),
     ]
     deck.tiles([each for each in tiles if each[1]], Box(0, 0, WIDTH, 1.1))
