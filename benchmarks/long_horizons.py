@@ -29,9 +29,9 @@ class Truth(NamedTuple):
     claims_per_new_unit: float  # under the longer warranty
 
 
-def fleet(case: str, random: np.random.Generator) -> tuple[pd.DataFrame, pd.DataFrame, Truth]:
+def fleet(case: str, random: np.random.Generator, years: tuple[int, ...]) -> tuple[pd.DataFrame, pd.DataFrame, Truth]:
     """Shipments are counted by month, and every failed unit is swapped for a new one."""
-    size, months = 47 * int(random.integers(500, 1_300)), int(random.choice([60, 72, 84]))
+    size, months = 47 * int(random.integers(500, 1_300)), 12 * int(random.choice(years))
     modes = [(shape, random.uniform(least, most)) for shape, least, most in CASES[case]]
     shipped = LAST - random.integers(0, 1_430, size)
     end = (LAST.astype("datetime64[M]") + months + 1).astype("datetime64[D]")
@@ -48,9 +48,9 @@ def fleet(case: str, random: np.random.Generator) -> tuple[pd.DataFrame, pd.Data
     return lots.reset_index(), failed[is_claim & (failed.fail_date <= LAST)], truth
 
 
-def simulate(fleets: int, seed: int) -> tuple[list[pd.DataFrame], dict[str, Truth]]:
+def simulate(fleets: int, seed: int, years: tuple[int, ...] = (5, 6, 7)) -> tuple[list[pd.DataFrame], dict[str, Truth]]:
     random = np.random.default_rng(seed)
-    made = {f"{case}; {number}": fleet(case, random) for case in CASES for number in range(fleets)}
+    made = {f"{case}; {number}": fleet(case, random, years) for case in CASES for number in range(fleets)}
     files = [pd.concat([each[kind].assign(part_number=name) for name, each in made.items()]) for kind in (0, 1)]
     settings = {"warranty_months": WARRANTY, "failures_seen": "in_warranty", "after_failure": "swapped"}
     parts = pd.DataFrame({"part_number": list(made), "warranty_starts": "shipment"} | settings)

@@ -33,6 +33,7 @@ def reference(demo: Snapshot) -> str:
         for name, table in tables.items():
             query = largest if "problem" in table.options.model_fields else example
             query = query | ({"before_after": ["2025-01"]} if "before_after" in table.options.model_fields else {})
+            query = query | ({"until": ["2027-06"]} if "until" in table.options.model_fields else {})
             columns = ", ".join(build_table(demo, name, query).columns.drop("part", errors="ignore"))
             options = ", ".join(f"`{option}`" for option in table.options.model_fields)
             lines.append(f"| `{name}` | {table.description} | {columns} | {options} |")

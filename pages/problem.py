@@ -16,6 +16,7 @@ from fieldrel.money import money
 from fieldrel.warehouse.workspace.notes import dated_notes
 from fieldrel.web.cards.phrases import phrases_card
 from fieldrel.web.cards.problem import record, work
+from fieldrel.web.cards.problem.retrofit import retrofit_card
 from fieldrel.web.cards.problem_lists import HOW_TO_READ, chip, problem_list, still_to_come
 from fieldrel.web.links import Values, link
 from fieldrel.web.view import Content, View, register_page
@@ -58,6 +59,7 @@ def content(view: View) -> Content:
         dataclasses.replace(view, selection=own).headline_of_all(chosen.heading, state(view, chosen), []),
         html.Div([evidence(view, chosen), figures(chosen)], className="problem-top"),
         *rest,
+        retrofit_card(view, chosen.address, problem.part),
         phrases_card(view, chosen),
         blocks.row(units(view, chosen), record.single_tests(view, chosen)),
         blocks.row(record.history(chosen), record.months(view, chosen)),
@@ -112,10 +114,7 @@ def figures(followed: TrackedProblem) -> html.Div:
         ("Units exposed", f"{problem.units_exposed:,}", "in service or to be installed"),
         ("Next 12 months", still_to_come(followed), f"further extra failures{bounds}"),
     ]
-    return html.Div(
-        [html.Div([html.Span(name), html.Strong(value), html.Span(below)]) for name, value, below in tiles],
-        className="tiles",
-    )
+    return blocks.tiles(tiles)
 
 
 @blocks.card("Evidence")

@@ -27,6 +27,7 @@ from fieldrel.tables.forecasts import (
     SparesOptions,
 )
 from fieldrel.web.cards.inputs import Inputs
+from fieldrel.web.cards.last_time_buy import last_time_buy_card
 from fieldrel.web.cards.later import later
 from fieldrel.web.cards.life.controls import clock_controls
 from fieldrel.web.cards.life.one_story import curve_and_forecast
@@ -59,6 +60,7 @@ def content(view: View) -> Content:
         *settings(view, inputs),
         demand(view, inputs),
         components(view) if is_repaired else stock(view, inputs, result.table),
+        last_time_buy_card(view),
         blocks.row(by_month(view, inputs), earlier(view)),
         curve_and_forecast(view),
     ]

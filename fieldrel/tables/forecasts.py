@@ -3,7 +3,7 @@
 import dataclasses
 import re
 from collections.abc import Callable
-from typing import Annotated, Literal
+from typing import Annotated, Literal, cast, get_args
 
 import pandas as pd
 from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter
@@ -13,7 +13,7 @@ from fieldrel.analyses.forecasts.components.stocked import parts_to_forecast, st
 from fieldrel.analyses.forecasts.forecast import USUAL_LEAD_TIME, StockPolicy, backtest, forecast, spares
 from fieldrel.analyses.forecasts.model import LONGEST_FORECAST
 from fieldrel.analyses.forecasts.order_list import order_list, spares_need
-from fieldrel.analyses.forecasts.shipments import FutureShipments
+from fieldrel.analyses.forecasts.shipments import FutureShipments, ShipmentsWord
 from fieldrel.analyses.life.fits import Distribution
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.selection import Selection
@@ -39,21 +39,22 @@ _QUANTITIES: TypeAdapter[tuple[float, ...]] = TypeAdapter(
 
 
 def _parse_shipments(text: str) -> FutureShipments:
-    """Read the option future_shipments: "recent", "planned", or a quantity for each month."""
-    word = text.strip().lower()
-    if word == "recent":
-        return "recent"
-    if word == "planned":
-        return "planned"
+    """Read the option future_shipments: one of its words, or a quantity for each month."""
+    if (word := text.strip().lower()) in get_args(ShipmentsWord):
+        return cast("ShipmentsWord", word)
     return _QUANTITIES.validate_python(text)
 
 
+ServiceLevel = Annotated[
+    Share, Field(ge=0.5, le=0.999, description="The chance that the stock lasts, such as 0.95 or 95%.")
+]
 ShipmentsOption = Annotated[
     FutureShipments,
     PlainValidator(_parse_shipments),
     Field(
         description="Units a month, or one number for each month with spaces between; the last goes on. Or recent, "
-        "for the pace of the last three months. Or planned: the shipment plan, and with none that pace."
+        "for the pace of the last three months. Or planned: the shipment plan, and with none that pace. Or "
+        "plan-only: the shipment plan, and nothing after it or without it."
     ),
 ]
 MonthsAhead = Annotated[int, Field(ge=1, le=LONGEST_FORECAST, description="How many months ahead.")]
@@ -99,9 +100,7 @@ class StockOptions(ShipmentOptions):
         le=LONGEST_FORECAST,
         description="The months that the stock must last. By default the part's setting, or else 6.",
     )
-    service_level: Share = Field(
-        0.95, ge=0.5, le=0.999, description="The chance that the stock lasts, such as 0.95 or 95%."
-    )
+    service_level: ServiceLevel = 0.95
 
 
 class DemandOptions(ShipmentOptions, ForecastModelOptions):

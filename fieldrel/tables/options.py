@@ -1,5 +1,6 @@
 """What the options of all tables share. Options arrive as text, from a query string or the command line."""
 
+import re
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -7,6 +8,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from fieldrel.analyses.population.selection import Cohort, Query
 from fieldrel.dates import parse_month
 from fieldrel.errors import FieldError
+from fieldrel.intake.forms.typed import parse_typed
+
+_THOUSANDS = re.compile(r"(?<![\d.,])[1-9]\d{0,2}(,\d{3})+(?![\d,])")
 
 
 def _share(text: str) -> float | str:
@@ -15,7 +19,15 @@ def _share(text: str) -> float | str:
         value = float(text.strip().removesuffix("%").replace(",", "."))
     except ValueError:
         return text
-    return value / 100 if value > 1 or "%" in text else value
+    return round(value / 100, 12) if value > 1 or "%" in text else value
+
+
+def _amount(text: str) -> object:
+    """Read an amount of money as people write it, such as 1,000 or 45,50 €. Pages print thousands with commas."""
+    try:
+        return parse_typed("cost", _THOUSANDS.sub(lambda found: found[0].replace(",", ""), text))
+    except FieldError as error:
+        raise ValueError(str(error).removesuffix(".")) from None
 
 
 def _comparable(text: str) -> str:
@@ -26,9 +38,10 @@ def _comparable(text: str) -> str:
 
 
 Comparable = Annotated[str, BeforeValidator(_comparable)]
+Amount = Annotated[float, BeforeValidator(_amount), Field(ge=0, le=1e12)]
 Share = Annotated[float, BeforeValidator(_share)]
 Month = Annotated[int, BeforeValidator(parse_month)]
-Level = Annotated[float, Field(ge=0.5, le=0.9999, description="The confidence level of the bounds.")]
+Level = Annotated[Share, Field(ge=0.5, le=0.9999, description="The confidence level of the bounds.")]
 OnlyShipMonth = Annotated[Month | None, Field(description="Only units shipped in this month, as YYYY-MM.")]
 WarrantyMonths = Annotated[
     float | None,

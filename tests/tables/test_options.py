@@ -13,17 +13,22 @@ from tests.released import fleet
 from tests.released.releases import RELEASES
 from tests.support.company import Company
 
-FORECASTS = ("forecast", "spares", "backtest")
+FORECASTS = ("forecast", "spares", "backtest", "last-time-buy", "last-time-buy-months")
 # By option, the tables in which it differs from the rest, and why.
 EXCEPTIONS = {
     "months": {
         ("backtest",): "A forecast can be checked only once its months have passed, so the default is shorter.",
+        ("retrofit", "retrofit-breakdown", "retrofit-waiting"): "A retrofit saves claims until the warranty ends.",
         ("reasons",): "It counts months back, since the table is of the past.",
+        ("components",): "It counts months back too, and by default takes them all.",
     },
+    "problem": {("actions", "problem-history", "problem-months"): "These are of all problems, unless one is named."},
+    "future_shipments": {("last-time-buy", "last-time-buy-months"): "Production is ending, so only a plan counts."},
     "clock": {FORECASTS: "A forecast is by calendar month, so it cannot go by usage."},
     "distribution": {FORECASTS: "A forecast has its own default model, and takes neither a threshold nor wear."},
     "ship_month": {("ship-month", "splits", "drivers"): "These need one month, so they choose one if none is given."},
     "by": {
+        ("retrofit-breakdown",): "A campaign is split by age unless told otherwise.",
         ("splits",): "With none given, it splits by each of the usual dimensions.",
         ("compare", "compare-curves"): "Whole parts can be compared too.",
     },
@@ -60,6 +65,7 @@ def test_options_of_one_name_have_one_type_limit_default_and_meaning(option):
 TRIALS = {
     "acceleration": [(10, {"test_hours": 1000})],
     "adjust": [("plant", {})],
+    "after_warranty": [("true", {})],
     "age": [(7, {})],
     "baseline": [("2024-01:2024-06", {})],
     "basis": [("calendar", {}), ("shipped", {})],
@@ -67,6 +73,7 @@ TRIALS = {
     "bounds": [("likelihood", {"distribution": "weibull"})],
     "by": [("plant", {}), ("region", {})],
     "center": [("growth", {}), (0.004, {})],
+    "claim_cost": [(7, {})],
     "clock": [("ship", {})],
     "cohort": [("install", {"ship_month": "2025-01"})],
     "confidence": [(0.6, {})],
@@ -78,7 +85,7 @@ TRIALS = {
     "failures": [(1, {})],
     "finding": [("assumed_install", {})],
     "first": [(3, {}), ("2023", {})],
-    "future_shipments": [(0, {})],
+    "future_shipments": [(0, {}), (500, {})],
     "handbook_fit": [(7, {"part": [], "hours": 1000, "failures": 1})],
     "hours": [(1000, {})],
     "lead_time": [(2, {})],
@@ -90,6 +97,7 @@ TRIALS = {
     "months": [(3, {})],
     "no_defect_found": [("false", {})],
     "period": [("3", {})],
+    "reach": [("80%", {})],
     "reference": [("after", {"by": "", "before_after": "2025-01"})],
     "replacements": [("true", {})],
     "reported": [(0.5, {})],
@@ -102,6 +110,8 @@ TRIALS = {
     "several_at_once": [("false", {})],
     "shape": [(3, {"ship_month": "2026-06", "part": "Product A"})],
     "ship_month": [("2025-01", {})],
+    "shipped_from": [("2026-06", {})],
+    "shipped_to": [("2024-01", {})],
     "sockets": [(7, {})],
     "sound_rate": [(1e-5, {})],
     "specification_fit": [(7, {})],
@@ -114,6 +124,8 @@ TRIALS = {
     "tracked_environment": [(2, {"handbook_fit": 100, "method": "c"})],
     "tracked_fit": [(7, {"handbook_fit": 100, "method": "c"})],
     "tracked_temperature": [(2, {"handbook_fit": 100, "method": "b"})],
+    "unit_cost": [(7, {})],
+    "until": [("2027-03", {})],
     "variance": [("poisson", {})],
     "vintage": [("month", {})],
     "warranty_months": [(5, {})],
@@ -158,6 +170,10 @@ def test_every_option_changes_its_table(demo, boards, table):
     fields = TABLES[table].options.model_fields
     if "before_after" in fields:
         base["by"] = "revision"
+    if "until" in fields:
+        base["until"] = "2026-12"
+    if table.startswith("retrofit"):
+        base["problem"] = company.column("problems", "id", **base)[0]
     optional = [name for name, field in fields.items() if not field.is_required()]
     assert [name for name in optional if not has_an_effect(company, table, name, base)] == []
 

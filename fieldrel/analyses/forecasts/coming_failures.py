@@ -54,9 +54,14 @@ class ComingFailures:
     means: Floats  # by run and month: what each run's count is Poisson about
     retirement: float  # the mean rate a month
     extrapolated: Bools  # by month: whether it counts failures at ages that were never watched
-    by_ship_month: dict[int, float]  # `expected`, over all the months
+    of_lots: dict[int, Floats]  # `expected` by ship month, and then by coming month
     units_covered: float  # now
     limit: float  # no run can have more failures than this
+
+    @property
+    def by_ship_month(self) -> dict[int, float]:
+        """Return each ship month's expected failures over all the coming months."""
+        return {lot: float(own.sum()) for lot, own in self.of_lots.items()}
 
     def draw(self, means: Floats) -> Floats:
         """Draw Poisson counts of failures about each run's monthly means, and return their running totals.
@@ -124,7 +129,9 @@ def coming_failures(population: Population, plan: ForecastPlan) -> ComingFailure
         chances, expected, means = _with_failing_spares(model, groups, chances, means)
     everything = (groups.present * chances).sum(axis=0)
     lots, lot = np.unique(units.ship_month, return_inverse=True)
-    by_lot = np.bincount(lot, np.einsum("ij,ij->i", groups.covered_rows, chances[groups.group]), len(lots))
+    by_lot = np.transpose(
+        [np.bincount(lot, each, len(lots)) for each in (groups.covered_rows * chances[groups.group]).T]
+    )
     hazard_at_goal = goal_hazard(population, model.records)
     return ComingFailures(
         months=months,
@@ -137,7 +144,7 @@ def coming_failures(population: Population, plan: ForecastPlan) -> ComingFailure
         means=means,
         retirement=groups.mean_retirement,
         extrapolated=groups.extrapolated,
-        by_ship_month=dict(zip(lots.tolist(), by_lot.tolist(), strict=True)),
+        of_lots=dict(zip(lots.tolist(), by_lot, strict=True)),
         units_covered=groups.covered_now,
         limit=np.inf if spares_fail or population.repairable else float(np.ceil(units.count.sum())),
     )
@@ -158,7 +165,7 @@ def _from_demand_alone(population: Population, plan: ForecastPlan) -> ComingFail
         means=means,
         retirement=0.0,
         extrapolated=np.zeros(plan.months, dtype=bool),
-        by_ship_month={},
+        of_lots={},
         units_covered=np.nan,
         limit=np.inf,
     )

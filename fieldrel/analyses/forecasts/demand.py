@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fieldrel.analyses.forecasts.coming_failures import ComingFailures, ForecastPlan, coming_failures
+from fieldrel.analyses.forecasts.components.mix import by_causes
 from fieldrel.analyses.forecasts.components.products import each_part, longer_warranty, products_of
 from fieldrel.analyses.forecasts.components.stocked import is_repaired_with_components
 from fieldrel.analyses.forecasts.components.use import UseInClaims, lumps_of, other_use, whole_unit_use
 from fieldrel.analyses.forecasts.outlooks import RUNS, SEED
 from fieldrel.analyses.forecasts.planned_work import planned_demand
 from fieldrel.analyses.forecasts.shipments import machines_to_come, shipments_to_come
+from fieldrel.analyses.forecasts.survivors import IN_ALL
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.arrays import Floats
 from fieldrel.dates import DAYS_PER_MONTH
@@ -116,7 +118,6 @@ def demand_for_spares(population: Population, plan: ForecastPlan) -> Demand:
     return Demand(ahead, False, [Use(share * ahead.expected, means, use.lumps, share * ahead.all_failures)])
 
 
-@remembered
 def _beside_other_parts(population: Population, plan: ForecastPlan) -> list[Use]:
     """Return the use of each component on claims for other parts, which follows its products' coming claims."""
     ahead, uses = coming_failures(population, plan), []
@@ -131,6 +132,9 @@ def _beside_other_parts(population: Population, plan: ForecastPlan) -> list[Use]
                 expected += share * claims.expected.sum(axis=0)
                 in_all += share * claims.all_failures
                 means += share * random.permutation(claims.means)  # or all products would rise and fall together
+        if plan.warranty_months == IN_ALL:
+            in_all = by_causes(component, use.lines_a_claim, plan, expected)
+            expected, means = in_all, means * ratio(in_all, expected, 0.0)
         uses.append(Use(_by_region(ahead, expected), means * _doubt_about(use), use.lumps, in_all))
     return uses
 

@@ -1,13 +1,13 @@
 """The extra failures that a problem will still bring among the units shipped so far, with bounds."""
 
 import dataclasses
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from fieldrel.analyses.forecasts.coming_failures import ForecastPlan, coming_failures, month_edges
+from fieldrel.analyses.forecasts.components.originals import shares_of_originals, spares_are_sound
 from fieldrel.analyses.forecasts.forecast import count_bounds
 from fieldrel.analyses.forecasts.model import LONGEST_FORECAST, ForecastModel, forecast_model, with_learned_effects
 from fieldrel.analyses.forecasts.outlooks import SEED
@@ -28,7 +28,6 @@ from fieldrel.stats.rates.fault import draw_fault
 from fieldrel.stats.rates.surprises import SURPRISES, chance_of_a_change, surprises
 from fieldrel.stats.surveillance.effects import RateCells, age_bands
 
-IN_ALL = math.inf  # as a warranty's months: one that outlasts every unit, so that all failures count
 _DRAWS = 400  # of a fault's curve, which the runs share
 _ENDING = 10  # one run in so many has an event end of itself, which the forecast hardly expects of one that has lasted
 
@@ -39,13 +38,18 @@ class FurtherFailures:
 
     ship_months: Ints
     units: Floats  # by ship month: the problem's units that are still in service, or still to be installed
-    by_ship_month: Floats  # the expected extra failures
+    by_month: Floats  # the expected extra failures, by ship month and coming month
     runs: Floats  # simulated outcomes of the same, by run and ship month
+
+    @property
+    def by_ship_month(self) -> Floats:
+        """Return the expected extra failures of each ship month's units."""
+        return np.asarray(self.by_month.sum(axis=1))
 
     @property
     def expected(self) -> float:
         """Return the expected extra failures of all the problem's units."""
-        return float(self.by_ship_month.sum())
+        return float(self.by_month.sum())
 
     def bounds(self, level: float = 0.95) -> tuple[int, int]:
         """Return prediction bounds on the extra failures of all the problem's units."""
@@ -82,12 +86,13 @@ def further_failures(
     By default those count that will reach the records. Otherwise they are those within `warranty_months`, which may be
     `IN_ALL`. `others` are the part's narrower problems, whose failures a problem of the whole part leaves out.
     """
-    where = problem.where
+    where, event = problem.where, _event(problem) or problem.event
+    if problem.excess <= 0 or (event and event[1] < population.last_full_month):
+        return FurtherFailures(
+            np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros((0, months)), np.zeros((SURPRISES, 0))
+        )
     part = population.narrowed(Selection(population.selection.parts, as_of=population.selection.as_of))
     segment = part.narrowed(where.selection(part.selection))
-    if warranty_months == IN_ALL:
-        oldest = part.last_month - part.spells.ship_month[part.spells.in_cohort].min(initial=part.last_month)
-        warranty_months = float(oldest + LONGEST_FORECAST + 1) if part.watched_months < math.inf else None
     plan = ForecastPlan(Sample(), months=months, future_shipments=NO_SHIPMENTS, warranty_months=warranty_months)
     if where.shape in ("age", "goal"):
         apart = sum(further_failures(part, each, months, warranty_months).expected for each in others)
@@ -104,7 +109,15 @@ def further_failures(
     own = _Record(own.at_risk * inside, own.failures * inside)
     edges = np.maximum(np.arange(-1, whole.at_risk.shape[1] + months + 1) + age_after_ship_month(part), 0)
     model = _model_of(part, lots, _Record(*np.maximum(np.subtract(whole, own), 0)), edges)
-    fleet = _fleet(segment, problem, plan, model)
+    fleet = all_units = _fleet(segment, problem, plan, model)
+    can_repeat = part.repairable
+    if spares_are_sound(part, problem):
+        time, failures, in_use = shares_of_originals(segment, lots, own.at_risk.shape[1])
+        own, left = (
+            _Record(own.at_risk * time, own.failures * failures),
+            in_use[np.searchsorted(lots, fleet.ship_months)],
+        )
+        fleet, can_repeat = fleet._replace(units=fleet.units * left, covered=fleet.covered * left[:, None]), False
 
     # Sound units age as the rest do, and fail as often as the problem's own counts say that they would have.
     sound = -np.diff(model.outlook.log_survival(edges * model.records.month))
@@ -112,16 +125,17 @@ def further_failures(
     usual = at_risk * sound[: at_risk.shape[1]]
     level = ratio(max(own.failures.sum() - problem.excess, problem.expected), usual.sum(), 1.0)
     if _event(problem) or own.failures.sum() < level * usual.sum() + 1:
-        return _beyond_sound_units(segment, problem, plan, fleet, _failing(part, fleet, level * sound).sum(axis=0))
+        if_sound = _failing(all_units, level * sound, can_repeat=part.repairable)
+        return _beyond_sound_units(segment, problem, plan, all_units, if_sound)
     fault = np.diff(draw_fault(at_risk, own.failures, level * usual, edges, _DRAWS))
     by_month = np.bincount((lots[:, None] - lots[0] + np.arange(at_risk.shape[1])).ravel(), own.failures.ravel())
     changes = surprises(chance_of_a_change(by_month.astype(float)), months).reshape(-1, _DRAWS, months)
     hazards = fault + level * sound
-    extra = _failing(part, fleet, hazards) * ratio(fault, hazards, 0.0)[:, fleet.ages]
+    extra = _failing(fleet, hazards, can_repeat=can_repeat) * ratio(fault, hazards, 0.0)[:, fleet.ages]
     means = np.einsum("dlm,rdm->rdl", extra, changes).reshape(SURPRISES, len(fleet.units))
     runs = np.random.default_rng(SEED).poisson(means).astype(float)
-    runs = runs if part.repairable else np.minimum(runs, np.ceil(fleet.units))
-    return FurtherFailures(fleet.ship_months, fleet.units, extra.sum(axis=2).mean(axis=0), runs)
+    runs = runs if can_repeat else np.minimum(runs, np.ceil(fleet.units))
+    return FurtherFailures(fleet.ship_months, fleet.units, extra.mean(axis=0), runs)
 
 
 def _record(population: Population, lots: Ints) -> _Record:
@@ -168,10 +182,10 @@ def _fleet(population: Population, problem: Problem, plan: ForecastPlan, model: 
     return _Fleet(lots, units, np.transpose(by_month), population.last_month + 1 - lots[:, None] + ahead)
 
 
-def _failing(part: Population, fleet: _Fleet, hazards: Floats) -> Floats:
+def _failing(fleet: _Fleet, hazards: Floats, *, can_repeat: bool) -> Floats:
     """Return the failures by ship month and coming month, under hazards by month of age. Leading axes are draws."""
     coming = hazards[..., fleet.ages]
-    if part.repairable:
+    if can_repeat:
         return fleet.covered * coming
     return np.asarray(fleet.covered * np.exp(coming - coming.cumsum(axis=-1)) * -np.expm1(-coming))
 
@@ -182,24 +196,27 @@ def _beyond_a_rate(
     """Return the forecast's failures beyond those at a steady rate, and beyond so many more that are set `apart`."""
     model = forecast_model(part, dataclasses.replace(plan.sample, repeats=part.repairable), None)
     fleet, hours = _fleet(part, problem, plan, model), np.average(part.spells.hours_per_day, weights=part.spells.units)
-    allowed = an_hour * hours * DAYS_PER_MONTH * fleet.covered.sum(axis=0)
-    return _beyond_sound_units(part, problem, plan, fleet, allowed + apart / plan.months)
+    allowed = an_hour * hours * DAYS_PER_MONTH * fleet.covered
+    return _beyond_sound_units(
+        part, problem, plan, fleet, allowed + ratio(apart * fleet.covered, fleet.covered.sum(), 0.0)
+    )
 
 
 def _beyond_sound_units(
     population: Population, problem: Problem, plan: ForecastPlan, fleet: _Fleet, sound: Floats
 ) -> FurtherFailures:
-    """Return the forecast's failures of a problem's units, less those that would be sound in each coming month."""
+    """Return the forecast's failures of a problem's units, less those if `sound`, by ship month and coming month."""
     event = _event(problem)
-    if event and event[1] < population.last_full_month:
-        return FurtherFailures(fleet.ship_months, fleet.units, 0 * fleet.units, np.zeros((SURPRISES, len(fleet.units))))
     ahead, random = coming_failures(population, plan), np.random.default_rng(SEED)
-    of_lots = np.array([ahead.by_ship_month.get(lot, 0.0) for lot in fleet.ship_months.tolist()])
+    of_lots = np.reshape(
+        [ahead.of_lots.get(lot, np.zeros(plan.months)) for lot in fleet.ship_months.tolist()], sound.shape
+    )
     share = ratio(of_lots.sum(), sum(ahead.by_ship_month.values()), 0.0)
-    totals = ahead.draw(share * ahead.means[:SURPRISES]) - sound.cumsum()
+    totals = ahead.draw(share * ahead.means[:SURPRISES]) - sound.sum(axis=0).cumsum()
     ends = np.full(SURPRISES, plan.months - 1)
     if event:
         ends[::_ENDING] = random.integers(plan.months, size=len(ends[::_ENDING]))
-    runs, shares = np.maximum(totals[np.arange(SURPRISES), ends], 0), ratio(of_lots, of_lots.sum(), 0.0)
+    extra = np.maximum(of_lots - sound, 1e-9 * of_lots)
+    runs, shares = np.maximum(totals[np.arange(SURPRISES), ends], 0), ratio(extra, extra.sum(), 0.0)
     expected = max(share * ahead.expected.sum() - sound.sum(), 0)
-    return FurtherFailures(fleet.ship_months, fleet.units, expected * shares, np.outer(runs, shares))
+    return FurtherFailures(fleet.ship_months, fleet.units, expected * shares, np.outer(runs, shares.sum(axis=1)))

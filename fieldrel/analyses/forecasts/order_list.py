@@ -130,7 +130,7 @@ def planned_shipments(part: Population) -> tuple[float, ...]:
 
 def _order_row(part: Population, need: SparesNeed, service_level: float) -> dict[str, object]:
     """Return a part's row of the order list: the stock to hold, less the stock on hand, and the cost."""
-    cost, on_hand, stock = need.unit_cost, _stock_on_hand(part), need.stock(service_level)
+    cost, on_hand, stock = need.unit_cost, stock_on_hand(part), need.stock(service_level)
     to_order = None if stock is None else max(stock - math.floor(on_hand or 0), 0)
     return {
         "part": part.name,
@@ -150,7 +150,7 @@ def _order_row(part: Population, need: SparesNeed, service_level: float) -> dict
     }
 
 
-def _stock_on_hand(part: Population) -> float | None:
+def stock_on_hand(part: Population) -> float | None:
     """Return the number of spares on hand, as set for the part and summed over pooled parts.
 
     It is None if any part has none set, or if the selection has an as-of month or any filter other than family.

@@ -14,8 +14,9 @@ from fieldrel.stats.arguments import ratio
 from fieldrel.wording import counted
 
 # Quantities are by month, and the last goes on. "recent" is the pace of the last months. "planned" is the shipment
-# plan and then its last quantity, or the recent pace where there is no plan.
-FutureShipments = tuple[float, ...] | Literal["recent", "planned"]
+# plan and then its last quantity, or the recent pace where there is no plan. "plan-only" is the plan and nothing more.
+ShipmentsWord = Literal["recent", "planned", "plan-only"]
+FutureShipments = tuple[float, ...] | ShipmentsWord
 NO_SHIPMENTS = (0.0,)
 PACE_MONTHS = 3  # the whole months whose mean is the recent pace
 _NO_SHIPMENTS_NOTE = "No further shipments are assumed."
@@ -38,7 +39,10 @@ def shipments_to_come(population: Population, asked: FutureShipments) -> ComingS
         return _with_components(parts, asked)
     plans = [{} if asked == "recent" else planned_by_month(part) for part in parts]
     months = range(population.last_month + 1, max(max(plan, default=population.last_month) for plan in plans) + 2)
-    units = np.sum([_monthly_quantities(part, plan, months) for part, plan in zip(parts, plans, strict=True)], axis=0)
+    units = np.zeros(len(months))
+    for part, plan in zip(parts, plans, strict=True):
+        last = max(plan, default=part.last_month) if asked == "plan-only" else months[-1]
+        units += _monthly_quantities(part, plan, months) * (np.array(months) <= last)
     if not any(plans):
         note = f"Shipments go on at their recent pace of {counted(units[0], 'unit')} a month."
         return ComingShipments((float(units[0]),), note if units[0] else _NO_SHIPMENTS_NOTE)
@@ -50,7 +54,7 @@ def shipments_to_come(population: Population, asked: FutureShipments) -> ComingS
 
 def _follows_products(part: Population, asked: FutureShipments) -> bool:
     """Return whether a part is a component that has no quantities of its own, neither as asked nor in a plan."""
-    has_own = isinstance(asked, tuple) or (asked == "planned" and planned_by_month(part))
+    has_own = isinstance(asked, tuple) or (asked != "recent" and planned_by_month(part))
     return bool(part.members[0].holdings and not has_own)
 
 
@@ -64,11 +68,13 @@ def _with_components(parts: list[Population], asked: FutureShipments) -> ComingS
             if is_component
             else _spread(shipments_to_come(part, asked).units)
         )
-    is_planned = asked == "planned" and any(map(has_plan, parts))
+    is_planned = asked != "recent" and any(map(has_plan, parts))
     note = (
         f"Products are shipped {'as planned' if is_planned else 'at their recent pace'}, "
         f"which adds {counted(units[0], 'unit')} in the first month."
     )
+    if asked == "plan-only":
+        note = f"The products’ shipment plans add {counted(units.sum(), 'socket')}, and none after those."
     return ComingShipments(_shortened(units), note if units.any() else _NO_SHIPMENTS_NOTE)
 
 
@@ -112,7 +118,7 @@ def _shortened(units: Floats) -> tuple[float, ...]:
     return tuple(units[: np.flatnonzero(np.diff(units)).max(initial=-1) + 2].tolist())
 
 
-def _monthly_quantities(part: Population, plan: dict[int, int], months: range) -> list[float]:
+def _monthly_quantities(part: Population, plan: dict[int, int], months: range) -> Floats:
     """Return the units to be shipped in each of these months, by a shipment plan.
 
     A month that the plan does not name repeats the month before. Before the plan's first month, the quantity is the
@@ -122,7 +128,7 @@ def _monthly_quantities(part: Population, plan: dict[int, int], months: range) -
     for month in months:
         quantity = float(plan.get(month, quantity))
         units.append(quantity)
-    return units
+    return np.array(units)
 
 
 def planned_by_month(part: Population) -> dict[int, int]:

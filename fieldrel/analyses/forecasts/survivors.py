@@ -1,6 +1,7 @@
 """The units that can still fail: those that are really there, and those that are planned."""
 
 import dataclasses
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,7 @@ from fieldrel.ledger.components.sockets import PRODUCT
 from fieldrel.ledger.spells import Spells, install_delay, pooled
 
 PLANNED = "(planned)"
+IN_ALL = math.inf  # as a warranty's months: every failure counts, at any age and usage
 STILL_TO_INSTALL_MONTHS = 6  # a unit that has waited longer, where installs are not assumed, is stock
 
 
@@ -122,10 +124,12 @@ def survivors(
     """Gather the units in the field and those still to be shipped, with their ages on the model's clock.
 
     `edges` are the ends of the coming months on the model's clock, after a first for their start. With
-    `warranty_months`, even a part whose failures are heard of at any age gets a warranty.
+    `warranty_months`, even a part whose failures are heard of at any age gets a warranty, unless they are `IN_ALL`.
     """
     warranties = [gaps.warranty for gaps in population.gaps]
-    if warranty_months is not None:
+    if warranty_months == IN_ALL:
+        warranties = [None] * len(warranties)
+    elif warranty_months is not None:
         warranties = [each.warranty(warranty_months) for each in population.gap_findings]
     now, newest_age = population.through + 1, model.records.newest_age
     in_the_field = population.spells.taken(np.arange(0)) if only_planned else _in_the_field(population)
@@ -174,6 +178,9 @@ def survivors(
                 part, own, warranty, is_standard_warranty=warranty_months is not None
             )
     waited = (start - spells.start[of]) / CALENDAR_MONTH * is_covered_from_use(population, spells)[of]
+    usage = np.ones((1, 1))
+    if warranty_months != IN_ALL:
+        usage = within_usage(population, spells, of, start - rows.start_age[kept], len(edges) - 1)
     return Survivors(
         age=age.astype(float),
         count=count[kept],
@@ -188,7 +195,7 @@ def survivors(
         warranty_from=warranty_from[of] + waited.round().astype(np.int64),
         warranty_ends=warranty_ends[of] + waited.round(),
         is_weighed=is_weighed[of],
-        within_usage=within_usage(population, spells, of, start - rows.start_age[kept], len(edges) - 1),
+        within_usage=usage,
     )
 
 

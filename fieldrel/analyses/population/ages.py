@@ -70,7 +70,7 @@ def _as_components(population: Population, spells: Spells) -> Spells:
         spells,
         start_age=np.where(is_new, spare_days, spells.start_age),
         entry_age=np.where(is_new, 0.0, spells.entry_age),
-        intact=np.where(is_socket, (_is_original(spells) | is_new) & is_dated, spells.intact),
+        intact=np.where(is_socket, (holds_original(spells) | is_new) & is_dated, spells.intact),
     )
 
 
@@ -84,7 +84,7 @@ def _spare_days(spells: Spells, is_named: Bools) -> Floats:
     return np.where(np.isnan(sockets), in_systems, in_machines)
 
 
-def _is_original(spells: Spells) -> Bools:
+def holds_original(spells: Spells) -> Bools:
     """Mark the spells of sockets in which nothing has been replaced yet."""
     if "sockets" not in spells.stored.column_names:
         return spells.first

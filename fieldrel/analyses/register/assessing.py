@@ -61,8 +61,7 @@ def assess_part(
 def _with_further_failures(part: Population, assessment: Assessment, narrower: tuple[Problem, ...]) -> Assessment:
     """Add a problem's extra failures of the coming year, with their bounds. They stay blank if there is no forecast."""
     problem = assessment.problem
-    last_month = problem.where.last_month if problem.where.shape == "calendar" else problem.event and problem.event[1]
-    if problem.excess <= 0 or assessment.covered_by or (last_month and last_month < part.last_full_month):
+    if assessment.covered_by:
         return replace(assessment, problem=replace(problem, more_expected=0.0, more_low=0.0, more_high=0.0))
     try:
         further = further_failures(part, problem, others=narrower if is_of_the_part(problem.where) else ())

@@ -69,6 +69,14 @@ def row(*cards: Any) -> html.Div:
     return html.Div([each for each in cards if each is not None], className="row")
 
 
+def tiles(figures: Sequence[tuple[str, str, str]]) -> html.Div:
+    """Return a row of tiles, each with a name, a large figure and a line below it."""
+    return html.Div(
+        [html.Div([html.Span(name), html.Strong(value), html.Span(below)]) for name, value, below in figures],
+        className="tiles",
+    )
+
+
 def listing(headings: Sequence[str], rows: Sequence[html.Tr]) -> html.Div:
     """Return a plain HTML table, whose cells can hold controls as a grid's cannot."""
     head = html.Thead(html.Tr([html.Th(name) for name in headings]))

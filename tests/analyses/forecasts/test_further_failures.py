@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fieldrel.analyses.forecasts.further_failures import IN_ALL, further_failures
+from fieldrel.analyses.forecasts.further_failures import further_failures
+from fieldrel.analyses.forecasts.survivors import IN_ALL
 from fieldrel.analyses.overview.current_findings import current_findings
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
