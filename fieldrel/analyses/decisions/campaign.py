@@ -15,9 +15,11 @@ from fieldrel.analyses.population.watching.warranty import CALENDAR_MONTH
 from fieldrel.analyses.problems.problem import Problem
 from fieldrel.arrays import Floats, Ints
 from fieldrel.errors import NotFoundError
-from fieldrel.ledger.codes import NONE, Finding, Outcome
+from fieldrel.ledger.actions.returns import UNNAMED
+from fieldrel.ledger.codes import NONE, Outcome
 from fieldrel.ledger.columns import site_values
 from fieldrel.ledger.components.sockets import PRODUCT
+from fieldrel.ledger.quantities.dealing import OF_A_LOT
 from fieldrel.ledger.spells import Spells
 
 COUNTED = "(counted)"  # in place of the serial number, for units that are known only as a quantity
@@ -99,7 +101,7 @@ def campaign_list(population: Population, visits: Campaign) -> pd.DataFrame:
         table["serial_number"] = table["parent_serial"]
     table = with_own_columns(table, spells).assign(units=visits.units).drop(columns="part_number")
     # The ledger makes up a name for each counted unit that has had a return, which would mean nothing in the field.
-    is_counted = spells.found(Finding.COUNTED) & table["serial_number"].str.startswith("(", na=True)
+    is_counted = table["serial_number"].str.startswith((UNNAMED, OF_A_LOT), na=True)
     if is_counted.any():
         alike = table.columns.drop(["units", "pieces"]).tolist()
         lots = table[is_counted].assign(serial_number=COUNTED).groupby(alike, dropna=False, as_index=False).sum()
