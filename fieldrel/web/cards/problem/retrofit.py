@@ -23,9 +23,10 @@ from fieldrel.wording import counted, figure
 
 _LIKELY = 0.8  # a chance from which the verdict is plain
 _MOST_GROUPS = 50  # of a dimension that is offered for the breakdown
-_TOO_YOUNG = (
-    "The units are too young to show whether the fault will last or die out. The figures weigh both, so the true "
-    "saving may well be near one of the bounds."
+_WIDE = 6  # bounds that are further apart than this factor get the note below
+_UNCLEAR = (
+    "The records cannot yet show whether the extra failures will go on or die out. The figures weigh both, so the "
+    "outcome may well be near one of the bounds."
 )
 HOW_TO_READ = (
     "The failures avoided are the problem's extra ones, beyond those of sound parts, in the units that are reached. "
@@ -81,7 +82,7 @@ def _card(view: View) -> list[Any]:
         toolbar,
         html.P([html.Strong(_verdict(whole, noun)), counting, *_better(view, retrofit)]),
         _tiles(whole, waiting.iloc[0], noun),
-        blocks.note(_TOO_YOUNG) if any(each.is_young for each in retrofit.problems) else None,
+        blocks.note(_UNCLEAR) if whole["avoided_high"] > _WIDE * max(whole["avoided_low"], _WIDE) else None,
         blocks.row(
             html.Div([html.H3("By ship month"), by_age]) if math.isfinite(whole["saving"]) else None,
             html.Div(
