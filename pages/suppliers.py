@@ -27,10 +27,10 @@ def content(view: View) -> Content:
     named = table[table["supplier"] != NOT_RECORDED]
     if not len(named):
         detail = "Import a list of parts with a column Supplier, or set each part’s supplier on the Data page."
-        return [
-            blocks.headline("No part that has failed has a supplier on record.", detail),
-            dcc.Link("Go to Data", href=link("/data"), className="button"),
-        ]
+        how = blocks.card("Name the suppliers")(
+            lambda: [blocks.empty(detail), dcc.Link("Go to Data", href=link("/data"))]
+        )
+        return [blocks.headline("No part that has failed has a supplier on record."), how()]
     return [view.headline_of_all(verdict(named), "", []), scorecard_card(view, table)]
 
 

@@ -75,6 +75,7 @@ class StoredPart:
     component: str = ""  # its name in those, which a part with failures of its own may have too
     holdings: tuple[Holding, ...] = ()
     is_used: bool = False  # any claim names it
+    named_from: tuple[tuple[str, int], ...] = ()  # the products whose claims name components only from a day on
 
     @property
     def products(self) -> list[str]:
@@ -373,4 +374,5 @@ class Snapshot:
             component=summary.get("component", ""),
             holdings=tuple(Holding(*each) for each in summary.get("holdings", ())),
             is_used=summary.get("is_used", False),
+            named_from=tuple(summary.get("named_from", {}).items()),
         )

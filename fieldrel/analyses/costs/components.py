@@ -18,8 +18,8 @@ from fieldrel.ledger.spells import NOT_RECORDED
 from fieldrel.stats.arguments import ratio
 from fieldrel.warehouse.snapshot import Snapshot
 
-_AMOUNTS = ["failures", "planned", "in_rate", "years", "used", "cost"]
-COLUMNS = ["part", "component", "quantity", "failures", "rate", "used", "cost", "supplier", "planned"]
+_AMOUNTS = ["failures", "planned", "in_rate", "years", "used", "cost", "planned_cost"]
+COLUMNS = ["part", "component", "quantity", "failures", "rate", "used", "cost", "supplier", "planned", "planned_cost"]
 
 
 class ComponentUse(NamedTuple):
@@ -32,7 +32,8 @@ class ComponentUse(NamedTuple):
     in_rate: list[float]  # the failures that fell in watched time
     years: list[float]  # of its sockets, watched
     used: list[float]  # the quantity of all lines
-    cost: list[float]  # of the whole claims that it caused
+    cost: list[float]  # of the whole claims that it caused, and of planned work on it
+    planned_cost: list[float]
 
 
 @StoredPerPart
@@ -40,7 +41,7 @@ def component_use(component: Population) -> ComponentUse:
     """Sum a component's failures, time in service, use and cost by product and month."""
     spells, months = component.spells, monthly_exposure(component).months
     if not len(months):
-        return ComponentUse([], [], [], [], [], [], [], [])
+        return ComponentUse([], [], [], [], [], [], [], [], [])
     codes, products = spells.coded(PRODUCT)
     cell = codes * len(months) + np.clip(months_of(np.minimum(spells.end, component.through)) - months[0], 0, None)
     is_return = component.returned(spells) | component.planned(spells)
@@ -59,6 +60,7 @@ def component_use(component: Population) -> ComponentUse:
         years=(table.by_month("hours", months).ravel() / HOURS_PER_YEAR).tolist(),
         used=sums(spells.units * np.nan_to_num(spells.numbers("used")) * (is_return | (not component.failure_filters))),
         cost=sums(priced(component).cost, cell[is_return]),
+        planned_cost=sums(np.where(spells.planned[is_return], priced(component).cost, 0), cell[is_return]),
     )
 
 
@@ -90,7 +92,7 @@ def by_component(
     months = months[months["month"].between(*period)]
     sums = months.groupby(["part", "component"], as_index=False)[_AMOUNTS].sum(skipna=False)
     table = pairs.merge(sums.astype({"part": "str", "component": "str"}), how="left")
-    table = table.fillna(dict.fromkeys(["failures", "planned", "used"], 0))
+    table = table.fillna(dict.fromkeys(["failures", "planned", "planned_cost", "used"], 0))
     is_unused = ~table["component"].isin(used)
     table["rate"] = np.where(is_unused, 0.0, ratio(table["in_rate"].to_numpy(), table["years"].to_numpy()))
     table["cost"] = table["cost"].mask(table["failures"] + table["planned"] == 0, 0.0)
@@ -100,11 +102,18 @@ def by_component(
     return table[COLUMNS].astype({"failures": "int64", "planned": "int64"}).reset_index(drop=True)
 
 
+def failures_and_planned(spending: pd.DataFrame) -> pd.DataFrame:
+    """Sum a table of spending by part: the failures, the planned work, the whole cost and that of planned work."""
+    spending = spending.assign(
+        failures=spending["replacements"] - spending["planned"],
+        planned_cost=spending["cost"] * spending["planned"] / spending["replacements"],
+    )
+    return spending.groupby("part")[["failures", "planned", "cost", "planned_cost"]].sum(min_count=1)
+
+
 def _with_no_component(table: pd.DataFrame, spending: pd.DataFrame) -> pd.DataFrame:
     """Return a row for each product that has more returns than its components' rows account for."""
-    named = (
-        table.assign(replacements=table["failures"] + table["planned"]).groupby("part")[["replacements", "cost"]].sum()
-    )
-    rest = spending.groupby("part")[["replacements", "cost"]].sum(min_count=1).reindex(named.index) - named
-    rest = rest[rest["replacements"] > 0].rename(columns={"replacements": "failures"}).reset_index()
-    return rest.assign(component=NOT_RECORDED, cost=rest["cost"].clip(lower=0), planned=0)
+    whole = failures_and_planned(spending)
+    named = table.groupby("part")[list(whole.columns)].sum()
+    rest = (whole.reindex(named.index) - named).clip(lower=0)
+    return rest[rest["failures"] + rest["planned"] > 0].reset_index().assign(component=NOT_RECORDED)

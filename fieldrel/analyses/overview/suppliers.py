@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pandas as pd
 
-from fieldrel.analyses.costs.components import by_component
+from fieldrel.analyses.costs.components import by_component, failures_and_planned
 from fieldrel.analyses.overview.catalogue import all_spending
 from fieldrel.analyses.overview.problem_list import TrackedProblem, problems
 from fieldrel.analyses.population.population import Population, populations, populations_with_components
@@ -41,6 +41,7 @@ def scorecard(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
     """Return each supplier's failures, their cost, and the excess cost of the problems in its parts.
 
     A claim goes whole to the supplier of its causal component, or else to that of the product, so each counts once.
+    Planned work is no supplier's doing, and is left out.
     """
     apart = dataclasses.replace(selection, pool=False)
     of_components, spending = components_table(snapshot, apart), all_spending(snapshot, apart)
@@ -49,9 +50,10 @@ def scorecard(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
     rows = pd.concat(
         [
             of_components.assign(part=of_components["component"].where(is_named, of_components["part"])),
-            whole.assign(failures=whole["replacements"] - whole["planned"]),
+            failures_and_planned(whole).reset_index(),
         ]
     )
+    rows["cost"] -= rows["planned_cost"].fillna(0)
     parts = (
         rows.groupby("part")[["failures", "cost"]].sum(min_count=1).sort_values(["cost", "failures"], ascending=False)
     )

@@ -1,5 +1,6 @@
 """One product's machines, arranged so that the sockets of any of its components follow quickly."""
 
+import functools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from scipy import special
 
-from fieldrel.arrays import Bools, Ints
+from fieldrel.arrays import Bools, Floats, Ints
+from fieldrel.ledger.actions.parts_used import PARTS_USED
 from fieldrel.ledger.arrow import row_codes
-from fieldrel.ledger.codes import NONE, Outcome
+from fieldrel.ledger.codes import FOREVER, NONE, Outcome
 from fieldrel.ledger.columns import GROUPED_SPELLS, ends_in_return, grouped
 from fieldrel.ledger.components.bill import Holding, sockets_by_ship_day
 from fieldrel.ledger.components.lines import claim_lines
@@ -28,6 +31,7 @@ from fieldrel.own_columns import column_or_blank, concatenated, with_column
 
 SINGLE_MACHINE = "single_machine"  # the label that keeps apart the machines which are not like many others
 _HELD = "held"  # the number of sockets, while the machines of several products are in one table
+_CLEAR_GAIN = 10.0  # in log-likelihood, which the best of thousands of days hardly reaches by chance
 _ERA = "era"  # how often the bill of materials had changed by a machine's ship day
 
 
@@ -52,6 +56,19 @@ class EventfulMachines:
         lines = claim_lines(lives, names, prices)
         lines_of = {str(name): own for name, own in lines.groupby("component")}
         return cls(lives, np.cumsum(lives["first"].to_numpy()) - 1, lines_of, lines[:0])
+
+    @functools.cached_property
+    def named_from(self) -> int | None:
+        """Return the day from which claims name their components, if those before it clearly did so far less often."""
+        lives = self.lives
+        is_claim = (lives["outcome"].to_numpy() >= Outcome.FAIL) & (lives["known_until"].to_numpy() == FOREVER)
+        days, is_named = lives["end"].to_numpy()[is_claim], lives[PARTS_USED].is_valid().to_numpy()[is_claim]
+        order = np.argsort(days, kind="stable")
+        named, claims = is_named[order].cumsum()[:-1], np.arange(1, len(days))
+        later, later_claims = is_named.sum() - named, len(days) - claims
+        gain = _fit(named, claims) + _fit(later, later_claims) - _fit(is_named.sum(), len(days))
+        gain = np.where(named / claims < later / later_claims / 2, gain, 0)
+        return int(days[order][gain.argmax() + 1]) if gain.max(initial=0) > _CLEAR_GAIN else None
 
     def lines_with(self, component: str) -> pd.DataFrame:
         """Return the lines on which a component was used."""
@@ -150,6 +167,12 @@ def socket_groups(component: str, holders: Sequence[Holder], *, are_named: bool 
     named = [pieces.pop().rename_columns({"serial_number": SINGLE_MACHINE}).drop_columns(_HELD)] if are_named else []
     groups = netted(_with_socket_columns(concatenated(pieces)), [*labels, *SOCKET_COLUMNS])
     return concatenated([groups, *named])
+
+
+def _fit(named: Ints | int, claims: Ints | int) -> Floats:
+    """Return the log-likelihood of so many named claims among so many, at their own share."""
+    share = named / np.maximum(claims, 1)
+    return np.asarray(special.xlogy(named, share) + special.xlog1py(claims - named, -share))
 
 
 def _ship_days(spells: pa.Table) -> Ints:

@@ -110,6 +110,7 @@ def _summary(
         **{name: any(each.get(name) for each in products.values()) for name in (*HAS, "has_counts")},
         "component": component,
         "holdings": list(holdings),
+        "named_from": {name: day for name in products if (day := reader.eventful(name).named_from) is not None},
         "lines": digest(lines_used),
         "is_used": any(component in reader.eventful(product).lines_of for product in products),
         "sockets": {"hours_per_day": None, "are_named": are_named},

@@ -109,7 +109,9 @@ def test_every_table_names_the_same_lots_as_of_any_month_and_the_alerts_remember
     rows = fleets.table("alerts", "part", "ship_month", "raised")
     raised = {(part, month): raised for part, month, raised in rows if month}
     assert [lot for lot in then & today if raised[lot] > as_of] == []
-    assert [lot for lot, month in raised.items() if month == as_of and lot not in then] == []
+    # Only a warning that is too weak to make its ship month suspect goes without one.
+    p_values = {row[:2]: row[2] for row in fleets.table("alerts", "part", "ship_month", "p_value")}
+    assert [lot for lot, month in raised.items() if month == as_of and lot not in then and p_values[lot] < 0.001] == []
 
 
 @pytest.mark.parametrize("query", [{"plant": "Cork"}, {"reason": "worn"}, {"pool": "true"}])
@@ -144,7 +146,16 @@ def test_the_pages_and_the_report_name_the_same_lots(fleets):
 def test_the_demo_has_its_true_bad_lots_and_none_in_its_healthy_parts(demo):
     """Revision C of the controller is phased in from November 2025, and out by April 2026."""
     of_the_controller = {("Controller C", str(month)) for month in pd.period_range("2025-11", "2026-04", freq="M")}
-    assert agreed_lots(demo) == {("Product A", "2025-05"), ("Product A", "2025-07"), *of_the_controller}
+    others = [part for part in demo.column("overview", "part") if part != "Chiller K"]
+    assert agreed_lots(demo, part=others) == {("Product A", "2025-05"), ("Product A", "2025-07"), *of_the_controller}
+    of_the_pump = agreed_lots(demo, part="Coolant pump")
+    assert of_the_pump == {("Coolant pump", f"2025-0{month}") for month in (4, 5, 6)}  # its bad lot is of that quarter
+    of_its_machine = {
+        month
+        for month, is_suspect in demo.table("ship-months", "ship_month", "suspect", part="Chiller K")
+        if is_suspect
+    }
+    assert of_its_machine <= {month for _, month in of_the_pump}
 
 
 def test_real_drives_get_one_verdict_and_no_alert_on_a_lot_without_failures(drives):

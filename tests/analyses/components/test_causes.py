@@ -76,8 +76,9 @@ def test_components_and_suppliers_count_each_claim_once(with_bad_pumps):
     assert (len(recovery), recovery["problem"].count()) == (of["Pump"], of_bad_lot)
 
 
-def test_a_cause_that_takes_in_every_component_is_the_products_problem(lite):
-    load(lite, *machines_and_claims(1, lambda machines, _: np.where(machines["lot"] == "Q", 4, 1)))
+def test_a_cause_that_takes_in_many_components_is_the_products_problem(lite):
+    """The fan has most of the claims, and is the only component that the cause leaves alone."""
+    load(lite, *machines_and_claims(1, lambda each, name: 6 if name == "Fan" else np.where(each["lot"] == "Q", 6, 1)))
     assert sorted(lite.table("problems", "part", "segment")) == [("A", "lot=Q"), ("B", "lot=Q")]
 
 
@@ -89,3 +90,21 @@ def test_a_first_guess_on_open_claims_is_no_problem(lite, status, problems):
     claims = claims.assign(component=claims["component"].mask(is_guessed, "Fan"))
     load(lite, machines, claims.assign(status=np.where(is_recent, status, "Closed")))
     assert lite.column("problems", "part") == problems
+
+
+def test_claims_that_began_to_name_components_late_and_a_superseded_one_mislead_nobody(lite):
+    machines, claims = machines_and_claims(3, lambda *_: 3)
+    is_new = claims.merge(machines, how="left")["ship_date"] >= "2025-01-01"
+    claims["component"] = claims["component"].mask(is_new & (claims["component"] == "Valve"), "New valve")
+    is_early = claims["fail_date"] < "2025-07-01"
+    load(lite, machines, claims.assign(**{name: claims[name].mask(is_early) for name in ("component", "causal")}))
+    assert lite.column("overview", "rate", part="Pump") == pytest.approx([3 * RATES["Pump"]], rel=0.12)
+    assert lite.table("problems") == []
+
+
+def test_planned_work_is_not_held_against_a_supplier(lite):
+    shipped = "serial_number,part_number,ship_date\nA1,A,2025-01-01\nA2,A,2025-01-01\n"
+    lines = "serial_number,part_number,fail_date,component,reason,cost\nA1,A,2025-03-01,Pump,leak,70\n"
+    lite.load(shipped, lines + "A2,A,2025-04-01,Pump,preventive maintenance,30\n", PARTS)
+    assert lite.table("components", "failures", "used", "cost") == [(1, 2, 100)]
+    assert lite.table("suppliers", "supplier", "failures", "cost") == [("North", 1, 70)]

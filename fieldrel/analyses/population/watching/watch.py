@@ -22,7 +22,7 @@ from fieldrel.analyses.population.watching.inheriting import inherited_gaps, lea
 from fieldrel.analyses.population.watching.pace import NO_PACE, YEAR, limit_that_hides, usage_warranty
 from fieldrel.analyses.population.watching.warranty import Warranty
 from fieldrel.arrays import Ints
-from fieldrel.dates import last_day, month_of
+from fieldrel.dates import date_of, last_day, month_of
 from fieldrel.ledger.spells import Spells, spells_as_of
 from fieldrel.records import Part
 from fieldrel.stats.life.maximum_likelihood import NoEstimateError
@@ -66,6 +66,12 @@ def _of_products(snapshot: Snapshot, component: Part, through: int) -> GapFindin
     products = [product_settings(each.settings, component, stored[0].settings) for each in shipped]
     found = [find_gaps(snapshot, each, through) for each in products]
     gaps = [each.gaps for each in found]
+    for position, product in enumerate(products):
+        if (day := dict(snapshot.parts[component.part_number].named_from).get(product.part_number)) is not None:
+            day = max(day, gaps[position].log_starts or day)
+            gaps[position] = dataclasses.replace(gaps[position], log_starts=day)
+            late_log = Assumption("log_starts", date_of(day), "detected", "Earlier claims seldom name a component.")
+            found[position] = GapFindings(gaps[position], found[position].assumptions | {"log_starts": late_log})
     return GapFindings(inherited_gaps(component, products, gaps), found[leading_product(gaps)].assumptions)
 
 
