@@ -149,7 +149,7 @@ def _record(population: Population, lots: Ints) -> _Record:
 
 def _event(problem: Problem) -> tuple[int, int] | None:
     """Return the first and last calendar month of a problem that lies in certain months, whatever the units' age."""
-    return (problem.where.first_month, problem.where.last_month) if problem.where.shape == "calendar" else None
+    return (problem.where.first_month, problem.where.last_month) if problem.where.shape == "calendar" else problem.event
 
 
 def _cells_of(problem: Problem, lots: Ints, ages: int) -> Bools:

@@ -86,7 +86,7 @@ def _rests_on_a_guess(component: Population, finding: Problem, failures: Spells)
     if not any(each.is_assumed for each in component.members[0].holdings) or not finding.where.is_of_units:
         return False
     names = {name for name, _ in finding.where.filters}
-    elsewhere = failures.units @ ~finding.where.holds_failures(failures)
+    elsewhere = float(failures.units @ ~finding.where.holds_failures(failures))
     return names == {"product"} or (names <= {"product"} and elsewhere <= _SLIPS * finding.observed)
 
 
