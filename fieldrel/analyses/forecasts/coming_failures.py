@@ -78,7 +78,7 @@ class _AgeGroups:
 
     schedule: Schedule
     covered: Floats  # by region, group and month: the units whose failures count
-    present: Floats  # by group and month: all of them
+    present: Floats  # by group and month: all of them that are in use
     extrapolated: Bools  # by month: whether units are covered at ages that were never watched
     covered_now: float
     group: Ints  # of each row of survivors
@@ -218,7 +218,7 @@ def _age_groups_of(
     return _AgeGroups(
         schedule=schedule,
         covered=by(cell, len(units.regions) * len(ages), covered).reshape(len(units.regions), len(ages), plan.months),
-        present=by(group, len(ages), present),
+        present=by(group, len(ages), present * np.maximum(units.sold(months), np.minimum(shares, 1))),
         extrapolated=extrapolated,
         covered_now=units.under_warranty(int(months[0]), plan.warranty_months),
         group=group,

@@ -76,6 +76,17 @@ class Survivors:
         share = np.minimum(self.leaves[:, None], starts + 1) - np.maximum(self.arrives[:, None], starts)
         return self.count[:, None] * np.maximum(share, 0)
 
+    def sold(self, months: Ints) -> Floats:
+        """Return the share of each row's units that has been sold by these calendar months, where no record says."""
+        shares = np.ones((len(self.count), len(months)))
+        for member, warranty in enumerate(self.warranties):
+            if warranty and warranty.is_blurred and warranty.fitted:
+                rows = (self.member == member) & self.is_weighed
+                ages = np.maximum(months - self.warranty_from[rows, None], 0)
+                by_age = warranty.fitted.sold_within(np.maximum(np.arange(ages.max(initial=0) + 1), 0.25))
+                shares[rows] = by_age[ages]
+        return shares
+
     def covered(self, months: Ints, length: float | None) -> Floats:
         """Return the share of each row's failures that is claimed in each of these calendar months.
 
