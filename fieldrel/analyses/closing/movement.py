@@ -61,7 +61,7 @@ class MonthMovement:
         """Say where the reserve stands, and how far it has moved."""
         total = self.total
         moved = total.closing - total.opening
-        how = f"{'up' if moved > 0 else 'down'} {_amount(abs(moved))}" if moved else "unchanged"
+        how = _up_or_down(moved) if moved else "unchanged"
         return f"The warranty reserve is {_amount(total.closing)}, {how} since {month_name(self.since)}."
 
     @property
@@ -77,11 +77,11 @@ class MonthMovement:
         if not self.drivers:
             return "The estimate for earlier units did not change."
         change = self.total.change_in_estimate
-        why = listed(f"{words} ({signed(cents)})" for words, cents in self.drivers)
+        why = listed(f"{words} ({_up_or_down(cents)})" for words, cents in self.drivers)
         text = f"The estimate for earlier units {'rose' if change > 0 else 'fell'} by {_amount(abs(change))}: {why}."
         moved = {name: each.change_in_estimate for name, each in self.parts.items() if each.change_in_estimate}
         most = sorted(moved, key=lambda name: -abs(moved[name]))[:_MOST_NAMED]
-        where = listed(f"{name} ({signed(moved[name])})" for name in most)
+        where = listed(f"{name} ({_up_or_down(moved[name])})" for name in most)
         return f"{text} It moved most in {where}." if most and len(self.parts) > 1 else text
 
     @property
@@ -100,6 +100,11 @@ class MonthMovement:
 def signed(cents: int) -> str:
     """Write hundredths of the currency as an amount with its sign."""
     return "+" * (cents > 0) + _amount(cents)
+
+
+def _up_or_down(cents: int) -> str:
+    """Write a change in hundredths of the currency for a sentence, such as "down $40"."""
+    return f"{'up' if cents > 0 else 'down'} {_amount(abs(cents))}"
 
 
 def _amount(cents: int) -> str:

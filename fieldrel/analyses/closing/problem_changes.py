@@ -29,23 +29,17 @@ def problem_changes(snapshot: Snapshot, selection: Selection, period: Period) ->
             next((reported[n] for n in each.pieces if n in reported), None) if period.close else _then(each, period)
         )
         if turn := _turn(before, now, period.has_advanced):
-            is_work = before and before.status != now.status
-            is_restated = each.assessment.is_withdrawn or not (
-                period.has_advanced or is_work or each.record.is_described_by_hand
-            )
+            (kind, state), assessment = turn, each.assessment
+            is_work = (before and before.status != now.status) or each.record.is_described_by_hand
+            is_restated = assessment.is_withdrawn or not (period.has_advanced or is_work)
+            # The register also calls a problem over that was only described anew, or that was chance after all.
+            if state == "over" and assessment.covered_by:
+                kind, state, is_restated = "closed", f"now part of #{assessment.covered_by}", True
+            elif state == "over" and not assessment.stands_out:
+                kind, state = "closed", "no longer stands out"
             cause: Cause = "restated" if is_restated else "new"
-            found.append(
-                Change(
-                    part,
-                    each.heading,
-                    _state(before) if before else None,
-                    turn[1],
-                    cause,
-                    "problem",
-                    turn[0],
-                    each.address,
-                )
-            )
+            was = _state(before) if before else None
+            found.append(Change(part, each.heading, was, state, cause, "problem", kind, each.address))
         found += [
             Change(part, each.heading, None, action_in_words(action), "new", "problem", "overdue", each.address)
             for action in each.overdue

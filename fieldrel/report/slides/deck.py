@@ -151,9 +151,10 @@ class Deck:
         table.horz_banding, shares = False, [widths.get(column[0], 1.0) for column in columns]
         digits = max((len(value) for column in columns if column[0] not in widths for value in column[1:]), default=1)
         size = max(min(self._size(13), int((placed[2].pt / sum(shares) - 15) / (0.66 * digits))), _SMALLEST)
+        lines = 1.8 if box.height >= 1.5 * ROW_HEIGHT * len(rows) else 1  # of a text, which wraps if there is room
         for place, (column, share) in enumerate(zip(columns, shares, strict=True)):
             table.columns[place].width = width = round(placed[2] * share / sum(shares))
-            most = max(int((width / Pt(1) - 14) / (0.56 * size)), 8)
+            most = max(int(lines * (width / Pt(1) - 14) / (0.56 * size)), 8)
             for row, value in enumerate(column):
                 cell, is_text = table.cell(row, place), column[0] in widths
                 cell.vertical_anchor, paragraph = MSO_ANCHOR.MIDDLE, cell.text_frame.paragraphs[0]

@@ -26,8 +26,8 @@ def problem_slides(deck: Deck, summary: ReportSummary) -> None:
     if shown[1:]:
         deck.slide(problems_verdict(summary.problems) + f" The workbook has the last {left_out:,}." * (left_out > 0))
         headings = ["Problem", "Trend", "Extra failures", "Extra cost", "Owner", "Next action"]
-        widths = {"Problem": 4.6, "Trend": 0.7, "Owner": 1.2, "Next action": 2.4}
-        deck.table([headings, *map(_row, shown)], Box(0, 0, WIDTH, 0), widths)
+        widths = {"Problem": 4.6, "Trend": 0.9, "Owner": 1.2, "Next action": 2.4}
+        deck.table([headings, *map(_row, shown)], Box(0, 0, WIDTH, HEIGHT), widths)
     for followed in shown:
         _problem_slide(deck, followed)
 
