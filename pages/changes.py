@@ -52,5 +52,5 @@ def returns(view: View) -> list[Any]:
         blocks.toolbar(controls.choice("change", "Show", KINDS, kind)),
         listing if len(table) else blocks.empty("There are none."),
         pager,
-        blocks.footer(None, "changed-claims", view.selection.to_query()),
+        blocks.footer(None, "changed-claims", {**view.selection.to_query(), "change": kind}),
     ]

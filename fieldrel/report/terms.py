@@ -18,9 +18,10 @@ class CompanyTerms:
 
     @classmethod
     def of(cls, snapshot: Snapshot) -> "CompanyTerms":
-        """Choose the words: claims where there is a warranty, and machines where products hold components."""
+        """Choose the words: claims where there is a warranty, and machines where most products hold components."""
         has_warranty = any(each.settings.warranty_months for each in snapshot.listed_parts.values())
-        are_machines = bool(snapshot.components)
+        holders = {name for each in snapshot.components.values() for name in each.products}
+        are_machines = 2 * len(holders) > len(snapshot.listed_parts)
         return cls("claims" if has_warranty or are_machines else "returns", "machines" if are_machines else "units")
 
     @property

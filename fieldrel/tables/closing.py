@@ -1,11 +1,24 @@
 """Closed months, what has changed since, and the movement of the reserve."""
 
+from typing import Literal
+
+from pydantic import Field
+
 from fieldrel.analyses.closing.changes import changes
 from fieldrel.analyses.closing.months import closed_months
 from fieldrel.analyses.closing.movement import movement_table, movements
 from fieldrel.analyses.closing.period import changed_claims_table
 from fieldrel.tables.options import Options
 from fieldrel.tables.table import Table
+
+
+class ChangedClaimsOptions(Options):
+    """The kind of change whose returns are wanted."""
+
+    change: Literal["new", "late", "corrected", "withdrawn"] | None = Field(
+        None, description="Only the new, late, corrected or withdrawn ones."
+    )
+
 
 TABLES = {
     "changes": Table(
@@ -15,8 +28,8 @@ TABLES = {
     ),
     "changed-claims": Table(
         "The returns behind those changes: new, late, corrected or withdrawn.",
-        Options,
-        lambda snapshot, selection, _: changed_claims_table(snapshot, selection),
+        ChangedClaimsOptions,
+        lambda snapshot, selection, chosen: changed_claims_table(snapshot, selection, chosen.change),
     ),
     "closed-months": Table(
         "Each closed month's figures as they were reported; the row (all) is the total of several parts.",

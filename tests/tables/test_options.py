@@ -74,6 +74,7 @@ TRIALS = {
     "by": [("plant", {}), ("region", {})],
     "center": [("growth", {}), (0.004, {})],
     "claim_cost": [(7, {})],
+    "change": [("withdrawn", {})],
     "clock": [("ship", {})],
     "cohort": [("install", {"ship_month": "2025-01"})],
     "confidence": [(0.6, {})],

@@ -25,7 +25,7 @@ from fieldrel.web.view import View
 from fieldrel.web.widgets import blocks, controls, forms
 from fieldrel.web.widgets.grids import amounts, grid
 
-MOST_LINES = 5  # under each heading, except on the page of changes
+MOST_LINES = 5  # under each heading, and any further overdue actions; the page of changes has all
 _FILES = {"pptx": "Slides", "html": "Report", "xlsx": "Excel"}
 
 
@@ -55,9 +55,10 @@ def _two_lists(view: View) -> list[Any]:
     columns = []
     for cause, heading in HEADINGS.items():
         own = [each for each in every if each.cause == cause]
-        items = [item(each) for each in own[:most]] or [html.Li(nothing_in(cause, found.period), className="note")]
-        if own[most:]:
-            items.append(html.Li(dcc.Link(f"{len(own) - most:,} more", href=link("/changes", query))))
+        shown = [each for place, each in enumerate(own) if place < most or each.label == "overdue"]
+        items = [item(each) for each in shown] or [html.Li(nothing_in(cause, found.period), className="note")]
+        if more := len(own) - len(shown):
+            items.append(html.Li(dcc.Link(f"{more:,} more", href=link("/changes", query))))
         columns.append(html.Div([html.H3(heading), html.Ul(items)]))
     return [
         html.Div(columns, className="changes"),

@@ -81,17 +81,16 @@ def _cells(view: View, followed: TrackedProblem) -> dict[str, Any]:
 
 @later
 def largest_problems(view: View) -> Any:
-    """Build the card of the costliest open problems and of every overdue action, which loads after its page."""
+    """Build the card of the costliest open problems, which loads after its page."""
     followed = problems(view.snapshot, view.selection)
     pressing = costliest_first([each for each in followed if each.needs_attention])
-    return blocks.card(problems_heading(pressing))(_first_few)(view, pressing, followed)
+    return blocks.card(problems_heading(pressing))(_first_few)(view, pressing)
 
 
-def _first_few(view: View, pressing: list[TrackedProblem], followed: list[TrackedProblem]) -> list[Any]:
-    """Build a table of the first few open problems, with a link to the rest, under the overdue actions."""
+def _first_few(view: View, pressing: list[TrackedProblem]) -> list[Any]:
+    """Build a table of the first few open problems, with a link to the rest."""
     more = counted(len(pressing) - ON_THE_OVERVIEW, "more open problem")
     return [
-        overdue_notice(view, followed),
         problem_list(view, pressing[:ON_THE_OVERVIEW]) if pressing else html.P("No problem is open."),
         html.P(dcc.Link(more, href=link("/alerts", view.selection.to_query()))) if pressing[ON_THE_OVERVIEW:] else None,
         blocks.footer(HOW_TO_READ, "problems", view.selection.to_query()),

@@ -3,10 +3,13 @@
 import datetime as dt
 import io
 import shutil
+from dataclasses import replace
 
 import pandas as pd
 import pytest
 
+from fieldrel.analyses.closing import problem_changes
+from fieldrel.analyses.closing.period import Period
 from fieldrel.analyses.costs.claims import differences, no_claims
 from fieldrel.analyses.overview import problem_work
 from fieldrel.analyses.population.selection import Selection
@@ -188,6 +191,31 @@ def test_a_new_price_and_failures_after_the_warranty_are_no_claims_and_work_on_p
     assert {("cost", "repriced", 850, 1020), ("setting", "changed", 10, 12)} <= set(rows)
     assert [row[3] for row in rows if row[0] == "problem"] == ["confirmed", "Audit (Bo, overdue since 2023-07-01)"]
     assert latest_movement(lite, "P")["claims"] == 12
+
+
+def test_a_problem_is_new_once_and_is_fixed_only_if_it_was_real_and_has_ended(lite, monkeypatch):
+    def turns(period=None):
+        with lite.warehouse.snapshot() as snapshot:
+            found = problem_changes.problem_changes(snapshot, Selection(), period or Period.of(snapshot, Selection()))
+        return [(each.kind, each.cause) for each in found]
+
+    lite.load(monthly_lots([5, 5, 5, 60], size=200), through="2023-04-30")
+    assert turns() == [("new", "new")]
+    close(lite, "2023-04")
+    assert turns() == []
+    with lite.warehouse.snapshot() as snapshot:
+        (followed,) = problem_changes.problems(snapshot, Selection())
+        may = replace(Period.of(snapshot, Selection()), month=parse_month("2023-05"))
+    for state, expected in (
+        ({"trend": "worse"}, ("worse", "new")),
+        ({"trend": "fading"}, ("better", "new")),
+        ({"trend": "over"}, ("fixed", "new")),
+        ({"trend": "over", "stands_out": False}, ("closed", "new")),
+        ({"trend": "over", "covered_by": 9}, ("closed", "restated")),
+    ):
+        later = replace(followed, pieces={followed.id: replace(followed.assessment, **state)})
+        monkeypatch.setattr(problem_changes, "problems", lambda *_, later=later: [later])
+        assert turns(may) == [expected]
 
 
 def test_counted_returns_are_compared_by_their_number():

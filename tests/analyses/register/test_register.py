@@ -15,6 +15,7 @@ from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.register.by_hand import Months
 from fieldrel.cli import app
 from fieldrel.errors import FieldError, NotFoundError, UserError
+from fieldrel.report.mail import report_text
 from fieldrel.report.summary import summarise
 from fieldrel.warehouse.database.backup import back_up, restore
 from fieldrel.warehouse.records.history.undoing import undo
@@ -237,11 +238,10 @@ def test_commands_record_work_and_an_overdue_action_shows_until_it_is_done(lite)
     work.add_action(lite.warehouse, "2", "Some day", "Bo", "2150-01-01", "ed")
     assert lite.table("actions", "id", "action", "overdue") == [(2, "Audit the line", True), (2, "Some day", False)]
     with Site(lite) as site:
-        assert "1 overdue action" in site.page("/").text
+        line = "Audit the line (Bo, overdue since 2023-10-01)"
+        assert line in site.page("/").text
         with lite.warehouse.snapshot() as snapshot:
-            assert summarise(snapshot, Selection()).overdue == [
-                "#2 in P: Audit the line (Bo, overdue since 2023-10-01)"
-            ]
+            assert line in report_text(summarise(snapshot, Selection()))
         work.finish_action(lite.warehouse, late.id, "ed")
         assert "overdue" not in site.page("/").text
     with pytest.raises(NotFoundError, match="no problem 9"):
