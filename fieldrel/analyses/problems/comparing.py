@@ -23,6 +23,7 @@ from fieldrel.ledger.codes import FOREVER, NONE
 from fieldrel.wording import figure, listed
 
 MOST_PROBLEMS = 3  # whose units are left out, since each one multiplies the reading
+_LEAST_LEFT = 0.1  # of a group's units; with fewer, the problem and the group are the same thing
 
 
 class WithoutProblems(NamedTuple):
@@ -45,7 +46,7 @@ def without_problems(
 ) -> WithoutProblems | None:
     """Compare a result's two main groups again, without the units of the part's problems.
 
-    A problem that has all of a group, or none of either, stays in. Return None if that is true of all of them.
+    A problem that has nearly all of a group, or none of either, stays in. Return None if all of them do.
     """
     if not isinstance(subject, Population):
         return None
@@ -55,7 +56,8 @@ def without_problems(
     pieces, left_out = [[each] for each in pair], list[ProblemScope]()
     for scope in [each for each in scopes if each.is_of_units][:MOST_PROBLEMS]:
         rest = [[piece for each in own for piece in _outside(each, scope) if piece.units] for own in pieces]
-        if all(rest) and _units(rest) < _units(pieces):
+        leaves_enough = all(_units([own]) >= _LEAST_LEFT * whole.units for own, whole in zip(rest, pair, strict=True))
+        if leaves_enough and _units(rest) < _units(pieces):
             pieces, left_out = rest, [*left_out, scope]
     if not left_out:
         return None

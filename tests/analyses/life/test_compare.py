@@ -54,6 +54,10 @@ def test_the_page_says_which_is_better_or_how_long_to_wait(lite):
     load(lite, pd.concat([revised(), revised(1_000, 0.6, seed=2).assign(part_number="Small")]))
     with Site(lite) as site:
         assert site.page("/compare", part="P").headline.startswith("P: revision C fails at 0.4")
+        # Revision B is a problem, and is all the earlier units but a few, from which nothing can be told.
+        after = site.page("/compare", part="P", before_after="2025-01")
+        said = re.match(r"P: units shipped since January 2025 fail at .* \((.*) to (.*)\)", after.headline)
+        assert float(said[1]) < 0.4 < float(said[2]) < 0.6
         small = site.page("/compare", part="Small")
         assert "no clear difference" in small.headline
         assert "more months to show" in small.text
