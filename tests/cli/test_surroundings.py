@@ -15,7 +15,7 @@ from tests.support.fleets import monthly_lots
 def test_a_full_temporary_disk_gets_one_message(lite):
     lite.load(monthly_lots([1], size=3))
     file = lite.file(monthly_lots([1], size=20_000))
-    result = lite.run("import", file, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100_000,) * 2))
+    result = lite.spawn("import", file, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100_000,) * 2))
     assert (result.returncode, result.stderr.count("\n")) == (1, 1), result.stderr
     assert ("File too large" in result.stderr, "TMPDIR" in result.stderr) == (True, True)
     assert len(lite.stored("units")) == 3
@@ -26,10 +26,16 @@ def test_the_command_can_limit_the_threads_of_numpy_before_that_is_imported():
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"
 
 
+def test_a_command_does_not_wait_for_slow_libraries_that_few_tables_need():
+    slow = ["scipy.stats", "scipy.signal", "sklearn", "pptx", "dash", "alembic"]
+    program = f"import sys, fieldrel.tables.registry, fieldrel.intake.importing; print(*sys.modules.keys() & {slow})"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).split() == []
+
+
 def test_a_console_that_lacks_a_character_still_gets_the_message(lite):
     lite.load(monthly_lots([1], size=3))
     name = "泵" + os.fsdecode(b"\xe9")
-    result = lite.run("backup", name, env={"PYTHONIOENCODING": "cp1252"})
+    result = lite.spawn("backup", name, env={"PYTHONIOENCODING": "cp1252"})
     assert (result.returncode, result.stdout, (lite.folder / name).exists()) == (0, "Wrote \\u6cf5 \n", True)
 
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from fieldrel.analyses.overview.catalogue import typical
 from fieldrel.analyses.population.population import Population, populations_with_components
@@ -54,8 +53,8 @@ def _find_problems(snapshot: Snapshot) -> _AllProblems:
     parts = populations_with_components(snapshot, Selection())
     named = (found.searched.named if found else () for found in part_findings(parts))
     best = [min((each.p_value for each in own if not each.bad_lots), default=1.0) for own in named]
-    discoveries = np.count_nonzero(scipy.stats.false_discovery_control(best) <= FALSE_DISCOVERIES)
-    cutoff = FALSE_DISCOVERIES * max(int(discoveries), 1) / len(parts)
+    steps = FALSE_DISCOVERIES * np.arange(1, len(parts) + 1) / len(parts)  # scipy.stats would slow every import
+    cutoff = float(steps[np.sort(best) <= steps].max(initial=steps[0]))
     return _AllProblems(_of_parts(parts, cutoff, None), cutoff)
 
 

@@ -1,5 +1,6 @@
 """Which row, or which two, hold a sheet's headings."""
 
+import functools
 import re
 from collections.abc import Mapping, Sequence
 
@@ -20,6 +21,7 @@ _AROUND_A_MONTH = (
 )
 
 
+@functools.lru_cache(4096)  # the search for the row of headings asks about each cell many times
 def spellings_of(heading: str) -> tuple[str, str]:
     """Return a heading as a normalised word, both whole and without its notes, as in "Ship date (local)".
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from fieldrel.arrays import Bools, Floats
 from fieldrel.stats.arguments import ratio
@@ -88,7 +88,7 @@ def have_other_reasons(field: SearchField, one: Place, other: Place) -> bool:
     pair = counts[:2, counts[:2].any(axis=0)]
     if pair.shape[1] < 2 or not pair.any(axis=1).all():
         return False
-    expected = stats.contingency.expected_freq(pair)
+    expected = np.outer(pair.sum(axis=1), pair.sum(axis=0)) / pair.sum()
     if special.chdtrc(pair.shape[1] - 1, 2 * special.xlogy(pair, pair / expected).sum()) > _OTHER_REASONS_TAIL:
         return False
     mixes = ratio(counts, counts.sum(axis=1, keepdims=True), 0.0)
