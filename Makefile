@@ -8,7 +8,7 @@ run: .venv/.run
 	$(BIN)/fieldrel demo --port $(PORT)
 
 test: .venv/.dev
-	$(BIN)/python -m compileall -q fieldrel pages  # hundreds of tests start the command afresh
+	$(BIN)/python -m compileall -q fieldrel pages  # many tests start the command afresh
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
 
 lint: .venv/.dev

@@ -1,3 +1,4 @@
+import fcntl
 import gc
 import os
 import shutil
@@ -5,6 +6,7 @@ import shutil
 import pytest
 from hypothesis import HealthCheck, settings
 
+from fieldrel.analyses.overview.storing import store_results
 from tests.support import databases
 from tests.support.company import Company
 from tests.support.outside import SHARED, shared_data
@@ -23,9 +25,16 @@ def pytest_addoption(parser):
     )
 
 
+def pytest_itemcollected(item):
+    """One worker runs all of a file, so that its fixtures are built once, and one runs all that needs the browser."""
+    group = "browser" if item.path.parent.name == "browser" else f"{item.path.parent.name}-{item.path.stem}"
+    item.add_marker(pytest.mark.xdist_group(group))
+
+
 def pytest_collection_finish():
     """The libraries and the tests' parameters stay for good, and need not be searched for garbage again and again."""
     gc.freeze()
+    gc.set_threshold(20_000)  # as the command line does
 
 
 @pytest.hookimpl(wrapper=True)
@@ -81,9 +90,18 @@ def lite(tmp_path, empty_file):
 
 @pytest.fixture(scope="session")
 def demo(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("demo")
+    """The first worker that needs it builds it, and each has a copy of its own."""
+    base, folder = tmp_path_factory.getbasetemp(), tmp_path_factory.mktemp("demo")
+    built = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "built-demo.sqlite"
+    with built.with_suffix(".lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not built.exists():
+            with Company(f"sqlite:///{folder}/new.sqlite", folder) as new:
+                assert new.run("demo", "--no-serve").returncode == 0
+                assert store_results(new.warehouse, with_forecasts=True)  # as a server soon has
+            (folder / "new.sqlite").rename(built)
+    shutil.copy(built, folder / "demo.sqlite")
     with Company(f"sqlite:///{folder}/demo.sqlite", folder) as each:
-        assert each.run("demo", "--no-serve").returncode == 0
         yield each
 
 

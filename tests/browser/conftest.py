@@ -10,10 +10,6 @@ from tests.support.server import serving
 expect.set_options(timeout=20_000)
 
 
-def pytest_itemcollected(item):
-    item.add_marker(pytest.mark.xdist_group("browser"))
-
-
 @pytest.fixture(scope="session")
 def browser():
     with sync_playwright() as playwright:

@@ -1,6 +1,6 @@
 from axe_playwright_python.sync_playwright import Axe
 
-from tests.support.browsing import open_page, page_names, settled
+from tests.support.browsing import every_page, settled
 
 # A card that follows its page is drawn in steps, and a grid that has no cells yet breaks the rules.
 UNTIL_STILL = """() => new Promise((done) => {
@@ -17,11 +17,9 @@ def serious(page):
     return [each for each in results.response["violations"] if each["impact"] in ("serious", "critical")]
 
 
-def test_axe_finds_nothing_serious_on_any_page(page, demo_site):
-    page.goto(demo_site)
+def test_every_page_fits_the_screen_and_axe_finds_nothing_serious(page, demo_site):
     found = []
-    for name in page_names(page):
-        open_page(page, name)
+    for name in every_page(page, demo_site):
         found += [f"{name}: {each['id']} {each['nodes'][0]['html'][:200]}" for each in serious(page)]
     assert not found, "\n".join(found)
 

@@ -1,6 +1,5 @@
 import re
 
-import pytest
 import sqlalchemy as sa
 from playwright.sync_api import expect
 
@@ -55,8 +54,7 @@ def test_pages_say_when_the_database_is_away_and_come_back_by_themselves(page, t
     page.problems[:] = [each for each in page.problems if "503" not in each]  # of the health check meanwhile
 
 
-@pytest.mark.parametrize("paper", ["A4", "Letter"])
-def test_the_report_draws_offline_and_prints_one_page_for_each_part(page, demo, tmp_path, paper):
+def test_the_report_draws_offline_and_prints_one_page_for_each_part(page, demo, tmp_path):
     demo.run("report", "--out", tmp_path / "report.html")
     page.context.set_offline(True)
     page.set_content((tmp_path / "report.html").read_text())
@@ -66,4 +64,5 @@ def test_the_report_draws_offline_and_prints_one_page_for_each_part(page, demo, 
     page.evaluate("() => { window.print = () => (window.printed = true); }")
     page.get_by_role("button", name="Print or save as PDF").click()
     assert page.evaluate("window.printed")
-    assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format=paper))) == 1 + len(parts)
+    for paper in ("A4", "Letter"):
+        assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format=paper))) == 1 + len(parts), paper

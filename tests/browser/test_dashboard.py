@@ -1,27 +1,15 @@
 import re
 
 import pandas as pd
-import pytest
 from playwright.sync_api import expect
 
-from tests.support.browsing import choose, click_point, open_page, page_names, settled
+from tests.support.browsing import choose, click_point, every_page, open_page, page_names, settled
 from tests.support.server import serving
 
-CUT_SHORT = "cells => cells.filter(cell => cell.scrollWidth > cell.clientWidth).map(cell => cell.innerText)"
 
-
-@pytest.mark.parametrize(("site", "width"), [("demo_site", 1280), ("drives_site", 390)])
-def test_every_page_opens_and_fits_the_screen(page, request, site, width):
-    page.set_viewport_size({"width": width, "height": 900})
-    page.goto(request.getfixturevalue(site))
-    names = page_names(page)
-    assert {"Overview", "Trends", "Cohorts", "Control charts", "Ship month"} <= set(names)
-    for name in names:
-        open_page(page, name)
-        expect(page.locator(".card").first).to_be_visible()
-        expect(page.locator(".notice.error")).to_have_count(0)
-        assert page.evaluate("document.documentElement.scrollWidth") <= width, name
-        assert page.locator(".ag-cell, .ag-cell-value").evaluate_all(CUT_SHORT) == [], name
+def test_every_page_opens_and_fits_a_phone(page, drives_site):
+    page.set_viewport_size({"width": 390, "height": 900})
+    assert list(every_page(page, drives_site)) == page_names(page)
 
 
 def test_filters_survive_navigation_reload_and_the_back_button(page, demo_site):

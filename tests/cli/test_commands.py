@@ -24,15 +24,16 @@ def test_tables_keep_their_promised_columns(demo, name):
 
 
 def test_import_then_every_format_gives_the_same_numbers(lite):
-    imported = lite.run("import", lite.file(monthly_lots([0, 3], size=7, part="=1+1")), "--through", "2023-02-28")
+    imported = lite.spawn("import", lite.file(monthly_lots([0, 3], size=7, part="=1+1")), "--through", "2023-02-28")
     assert (imported.returncode, imported.stdout.splitlines()[-1]) == (0, "Data through 2023-02-28.")
-    january, february = json.loads(lite.run("table", "rates", "--format", "json").stdout)
+    january, february = json.loads(lite.spawn("table", "rates", "--format", "json").stdout)
     assert (january["part"], january["month"], january["mtbpr_hours"]) == ("=1+1", "2023-01", None)
     assert february["rate"] == pytest.approx(3 * 365 / (11 * 28 + 3 * 19), rel=1e-15)
 
     row = list(csv.DictReader(io.StringIO(lite.run("table", "rates", "--format", "csv").stdout)))[1]
     assert (row["part"], float(row["rate"])) == ("'=1+1", february["rate"])
-    sheet = openpyxl.load_workbook(io.BytesIO(lite.run("table", "rates", "--format", "xlsx", text=False).stdout)).active
+    workbook = lite.spawn("table", "rates", "--format", "xlsx", text=False).stdout
+    sheet = openpyxl.load_workbook(io.BytesIO(workbook)).active
     assert (sheet["A3"].value, sheet["A3"].data_type, sheet["E3"].value) == ("=1+1", "s", 3)
     assert "8,760" in lite.run("table", "rates").stdout
 
@@ -80,7 +81,7 @@ def test_a_mistake_gets_one_message_and_no_traceback(demo, arguments, message):
 
 def test_reading_a_warehouse_that_does_not_exist_creates_none(lite):
     (lite.folder / "lite.sqlite").unlink()
-    assert "There is no warehouse" in lite.run("table", "rates").stderr
+    assert "There is no warehouse" in lite.spawn("table", "rates").stderr
     assert lite.run("import", lite.file(monthly_lots([1], size=2)), "--dry-run").returncode == 0
     assert not list(lite.folder.glob("*.sqlite"))
 

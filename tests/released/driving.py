@@ -1,18 +1,13 @@
 """A warehouse reached only as users reach it: the command line, HTTP and SQL."""
 
-import contextlib
 import datetime as dt
 import hashlib
-import io
 import json
-import os
 import re
-import sys
-from unittest import mock
 
 import sqlalchemy as sa
 
-from fieldrel.cli import main
+from tests.support.commands import run_command
 from tests.support.pages import Site
 
 FROM_A_PAGE = {"X-Requested-With": "fieldrel"}
@@ -28,22 +23,10 @@ class Installation:
 
     def run(self, *arguments, typed=""):
         """The standard output of a command that must succeed. It runs in the folder, so paths can be relative."""
-        out, errors = io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True), io.StringIO()
-        command, status = ["fieldrel", *map(str, arguments), "--db", self.url], 0
-        with (
-            contextlib.chdir(self.folder),
-            _closing_engines(),
-            # The history names whoever ran the command.
-            mock.patch.dict(os.environ, LOGNAME="operator"),
-            mock.patch.multiple(sys, argv=command, stdin=io.StringIO(typed), stdout=out, stderr=errors),
-            mock.patch.object(sys, "unraisablehook", sys.unraisablehook),
-        ):
-            try:
-                main()
-            except SystemExit as ending:
-                status = ending.code
-        assert not status, f"{' '.join(command)}: {errors.getvalue()}"
-        return out.buffer.getvalue().decode()
+        # The history names whoever ran the command.
+        result = run_command([*arguments, "--db", self.url], self.folder, typed=typed, env={"LOGNAME": "operator"})
+        assert not result.returncode, f"{' '.join(result.args)}: {result.stderr}"
+        return result.stdout
 
     def output(self, *arguments):
         return json.loads(self.run(*arguments, "--format", "json"))
@@ -71,23 +54,6 @@ def sign_in(client, name, password):
 
 def bearer(token):
     return {"Authorization": f"Bearer {token}"}
-
-
-@contextlib.contextmanager
-def _closing_engines():
-    """A command leaves its connections for the end of the process to close."""
-    engines = set()
-
-    def note(connection):
-        engines.add(connection.engine)
-
-    sa.event.listen(sa.Engine, "engine_connect", note)
-    try:
-        yield
-    finally:
-        sa.event.remove(sa.Engine, "engine_connect", note)
-        for engine in engines:
-            engine.dispose()
 
 
 def _contents(connection, table):

@@ -65,7 +65,7 @@ def test_the_report_opens_with_what_changed_and_gives_pages_only_to_parts_in_tro
 def test_the_mail_reaches_each_address_once_and_users_text_stays_text(lite, smtp):
     envelopes, env = smtp
     lite.load(monthly_lots([5, 5, 5, 60], part=f'"{HOSTILE}"'))
-    assert lite.run("report", "--out", "report.html", "--email", env=env).returncode == 0
+    assert lite.spawn("report", "--out", "report.html", "--email", env=env).returncode == 0
     (envelope,) = envelopes
     message = email.message_from_bytes(envelope.content, policy=email.policy.default)
     assert (envelope.rcpt_tos, message["Bcc"]) == (["a@example.com", "b@example.com"], None)

@@ -1,6 +1,7 @@
 from playwright.sync_api import expect
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+_CUT_SHORT = "cells => cells.filter(cell => cell.scrollWidth > cell.clientWidth).map(cell => cell.innerText)"
 
 
 def settled(page):
@@ -18,6 +19,20 @@ def open_page(page, name):
 def page_names(page):
     expect(page.locator("nav a").first).to_be_visible()
     return page.locator("nav a").all_inner_texts()
+
+
+def every_page(page, address):
+    """Open each page in turn, check that it has content that fits the screen, and yield its name."""
+    page.goto(address)
+    names = page_names(page)
+    assert {"Overview", "Trends", "Cohorts", "Control charts", "Ship month"} <= set(names)
+    for name in names:
+        open_page(page, name)
+        expect(page.locator(".card").first).to_be_visible()
+        expect(page.locator(".notice.error")).to_have_count(0)
+        assert page.evaluate("document.documentElement.scrollWidth") <= page.viewport_size["width"], name
+        assert page.locator(".ag-cell, .ag-cell-value").evaluate_all(_CUT_SHORT) == [], name
+        yield name
 
 
 def choose(page, control, option):

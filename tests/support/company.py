@@ -18,6 +18,7 @@ from fieldrel.tables.formats import records
 from fieldrel.tables.registry import build_table
 from fieldrel.warehouse.database.schema import RECORD_TABLES
 from fieldrel.warehouse.database.warehouse import Warehouse
+from tests.support.commands import run_command
 
 FIELDREL = [sys.executable, "-m", "fieldrel"]
 
@@ -74,7 +75,12 @@ class Company:
     def everything(self):
         return {name: self.stored(name) for name in RECORD_TABLES}
 
-    def run(self, *arguments, env=None, **options):
+    def run(self, *arguments, env=None):
+        """A command on this warehouse, in the tests' own process."""
+        return run_command([*arguments, "--db", self.url], self.folder, env=env)
+
+    def spawn(self, *arguments, env=None, **options):
+        """The like in a process of its own, for where its start, its streams or its end matter."""
         command = [*FIELDREL, *map(str, arguments), "--db", self.url]
         options = {"text": True, "capture_output": True, "cwd": self.folder} | options
         return subprocess.run(command, env=os.environ | (env or {}), check=False, **options)

@@ -34,8 +34,8 @@ def test_a_backup_restores_every_row_and_the_warehouse_goes_on_working(company, 
     company.load(monthly_lots([3, 2], size=20))
     accounts.add_user(company.warehouse, "ed", "editor", "long enough", "test")
     notes.add_note(company.warehouse, "P", dt.date(2023, 1, 1), "A fix", "ed")
-    assert company.run("backup", "june.backup").returncode == 0
-    assert target.run("restore", "june.backup").returncode == 0
+    assert company.spawn("backup", "june.backup").returncode == 0
+    assert target.spawn("restore", "june.backup").returncode == 0
     assert every_row(target) == every_row(company)
 
     undo(target.warehouse)

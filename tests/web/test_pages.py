@@ -122,7 +122,7 @@ def test_a_running_app_shows_another_processs_import_at_once(company):
     company.load(monthly_lots([1, 1], size=100))
     with Site(company) as site:
         assert "had 1 replacement" in site.page("/trends").headline
-        assert company.run("import", company.file(monthly_lots([4, 1], size=100))).returncode == 0
+        assert company.spawn("import", company.file(monthly_lots([4, 1], size=100))).returncode == 0
         assert "had 4 replacements" in site.page("/trends").headline
 
 

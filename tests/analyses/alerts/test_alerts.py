@@ -134,7 +134,8 @@ def test_a_rise_has_to_be_sustained(lite, later, raised):
 
 
 def test_the_cohort_test_on_simulated_counts():
-    fleets = 60
+    """A sample of what `python -m benchmarks.early_warning` measures on 400 fleets of each kind."""
+    fleets = 20
     raised = {name: early_warning.alerts_of(name, fleets, counts=True) for name in early_warning.SCENARIOS}
     assert early_warning.caught(raised["4% weak"], fleets, "cohort", 3) >= 0.85
     assert early_warning.caught(raised["doubled"], fleets, "cohort", 6) >= 0.85

@@ -132,7 +132,7 @@ def test_results_that_other_code_stored_are_not_used(lite, monkeypatch):
 
 def test_an_import_stores_last_months_statuses_for_the_report(lite):
     catalogue(lite)
-    assert lite.run("import", lite.file(CHANGES["a later day"][0]), "--through", "2024-03-31").returncode == 0
+    assert lite.spawn("import", lite.file(CHANGES["a later day"][0]), "--through", "2024-03-31").returncode == 0
     with lite.warehouse.snapshot() as snapshot:
         parts = populations(snapshot, Selection(as_of=parse_month("2024-02")))
         assert len(parts) == 3

@@ -77,7 +77,7 @@ def run(company, servers, text=SOURCES, **options):
 
 
 def test_a_sync_reads_both_servers_and_then_only_what_is_new_or_late(company, servers):
-    first = company.run("sync", config(company, servers))
+    first = company.spawn("sync", config(company, servers))
     assert (first.returncode, company.column("rates", "replacements")) == (0, [0, 1])
     assert company.column("failed-units", "serial_number") == ["000001"]
     assert not run(company, servers).loaded.changed
@@ -107,7 +107,7 @@ def test_an_undo_takes_the_mark_back_too(lite, servers):
 def test_a_server_that_goes_away_mid_run_changes_nothing_and_the_next_run_catches_up(lite, servers, lost):
     url = sa.make_url(servers[lost])
     with Relay(url.host, url.port or {"erp": 5432, "service": 3306}[lost], cut_after=300_000) as relay:
-        result = lite.run("sync", config(lite, servers | {lost: url.set(host="127.0.0.1", port=relay.port)}))
+        result = lite.spawn("sync", config(lite, servers | {lost: url.set(host="127.0.0.1", port=relay.port)}))
     assert (result.returncode, "Traceback" in result.stderr) == (1, False), result.stderr
     assert result.stderr.startswith(f"Error: Source {lost} could not be read")
     assert not any(lite.everything().values())
@@ -115,10 +115,10 @@ def test_a_server_that_goes_away_mid_run_changes_nothing_and_the_next_run_catche
 
 
 def test_a_password_is_never_printed_or_stored(lite, servers):
-    wrong = lite.run("sync", config(lite, servers), env={"SERVICE_PASSWORD": "wrong-one"})
+    wrong = lite.spawn("sync", config(lite, servers), env={"SERVICE_PASSWORD": "wrong-one"})
     assert "Access denied" in wrong.stderr
     assert "wrong-one" not in wrong.stdout + wrong.stderr
-    right = lite.run("sync", config(lite, servers))
+    right = lite.spawn("sync", config(lite, servers))
     assert "s3cret" not in right.stdout + right.stderr
     assert not any(b"s3cret" in path.read_bytes() for path in lite.folder.iterdir())
 

@@ -126,7 +126,7 @@ def test_a_session_works_on_another_worker_until_the_user_is_removed(staffed):
         ]
         assert [client.get(path, **how).status_code for client, how in ways] == [200] * 3
         assert staffed.run("user", "remove", "viewer").returncode == 0
-        assert staffed.run("user", "add", "viewer", input=PASSWORD).returncode == 0
+        assert staffed.spawn("user", "add", "viewer", input=PASSWORD).returncode == 0
         assert [client.get(path, **how).status_code for client, how in ways] == [401] * 3
 
 
