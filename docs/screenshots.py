@@ -27,6 +27,10 @@ PICTURES = {
     "order-list": ("/order-list", 1290),
     "spares": ("/spares?part=Product+A", 1250),
 }
+CARDS = {
+    "retrofit": "/problem?part=Coolant+pump&unit_cost=35&reach=80%25",
+    "last-time-buy": "/spares?part=Control+panel&until=2033-06",
+}
 
 
 def save(page: Page, name: str, height: int) -> None:
@@ -34,6 +38,15 @@ def save(page: Page, name: str, height: int) -> None:
     settled(page)
     page.wait_for_timeout(1000)
     page.screenshot(path=Path(__file__).parent / "images" / f"{name}.png")
+
+
+def save_cards(page: Page, address: str) -> None:
+    page.set_viewport_size({"width": 1366, "height": 1500})
+    for name, path in CARDS.items():
+        page.goto(address + path)
+        settled(page)
+        page.wait_for_timeout(1000)
+        page.locator(f"#{name}").screenshot(path=Path(__file__).parent / "images" / f"{name}.png")
 
 
 def main() -> None:
@@ -45,6 +58,7 @@ def main() -> None:
             for name, (path, height) in PICTURES.items():
                 page.goto(address + path)
                 save(page, name, height)
+            save_cards(page, address)
             page.goto(f"{address}/data")
             page.locator("input[type=file]").set_input_files(demo.file(untidy_workbook(), "field data.xlsx"))
             page.wait_for_selector("table.preview")

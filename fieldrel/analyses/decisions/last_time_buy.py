@@ -10,6 +10,7 @@ import pandas as pd
 from fieldrel.analyses.forecasts.coming_failures import ForecastPlan
 from fieldrel.analyses.forecasts.components.stocked import unit_cost
 from fieldrel.analyses.forecasts.demand import Demand, demand_for_spares, has_components
+from fieldrel.analyses.forecasts.follows import what_it_follows
 from fieldrel.analyses.forecasts.forecast import count_bounds, other_demand_notes, quantile
 from fieldrel.analyses.forecasts.model import LONGEST_FORECAST
 from fieldrel.analyses.forecasts.no_fleet import has_no_fleet
@@ -182,4 +183,5 @@ def _assumptions(
         )
     if not (demand.ahead.retirement or all(each.service_life_months for each in population.settings)):
         notes.append("No unit is taken to be retired. If some will be, set the service life on the Data page.")
-    return [*notes, *other_demand_notes(population, plan), demand.ahead.model.basis]
+    model = demand.ahead.model
+    return [*notes, *other_demand_notes(population, plan), model.basis, *what_it_follows(model)]
