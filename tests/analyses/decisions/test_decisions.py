@@ -122,6 +122,18 @@ def test_the_breakdowns_and_the_months_of_waiting_add_up(maker, pumps):
     assert (waiting["net"][0], waiting["cost_of_waiting"].sum()) == pytest.approx((whole["net"], whole["saving"]))
 
 
+def test_machines_that_the_campaign_has_visited_leave_its_list_and_its_saving(maker, pumps, lite):
+    done = SUSPECTS.query("part_number == 'One'").reset_index()[["part_number", "serial_number"]]
+    claims = pd.concat([CLAIMS[[*done, "fail_date"]], done.assign(fail_date=NOW, reason="Retrofit")], ignore_index=True)
+    files = MACHINES, claims.assign(component="Pump", case_number=claims.index)
+    bom = "product,component,quantity\nOne,Pump,1\nTwo,Pump,2\n"
+    lite.load(*(each.to_csv(index=False) for each in files), bom, SETTINGS, through=f"{NOW:%Y-%m-%d}")
+    (before,) = maker.table("retrofit", **pumps, **{"where.product": "Two"})
+    (after,) = lite.table("retrofit", problem=lite.column("problems", "id", part="Pump")[0])
+    assert after["units"] == len(SUSPECTS) - len(done)
+    assert after["avoided"] == pytest.approx(before["avoided"], rel=0.1)
+
+
 def test_a_counted_lot_with_no_costs_has_failures_to_avoid_and_no_price_until_one_is_given(maker):
     fuses = {"problem": maker.column("problems", "id", part="Fuse")[0], "months": 3}
     assert maker.table("retrofit-units", "ship_month", "units", **{"problem": fuses["problem"]}) == [("2025-06", 820)]
