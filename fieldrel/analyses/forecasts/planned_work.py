@@ -7,12 +7,13 @@ from scipy import special
 
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.report_delay import report_delay
-from fieldrel.arrays import Floats
+from fieldrel.arrays import Floats, Ints
 from fieldrel.dates import DAYS_PER_MONTH, months_of
 from fieldrel.ledger.actions.work_words import Work
 from fieldrel.ledger.codes import Outcome
 from fieldrel.ledger.spells import Spells
 from fieldrel.stats.arguments import ratio
+from fieldrel.stats.rates.age_pattern import age_factors
 
 YEAR = 365  # days; a pace is that of the last year, which holds every season's work once
 _HISTORY = 3 * YEAR  # in which earlier lulls are looked for
@@ -29,12 +30,14 @@ class Pace:
     work: Work
     since: int
     removals: Floats  # by day
-    days_in_service: Floats  # of all units, by day
+    days_in_service: Floats  # of all units, by day, each weighed by the factor of its age
     most: float  # the removals that are still possible
+    by_age: Floats  # the factor on the rate in each month since shipment; the last goes on
+    leaving: float  # the share of the removals that leave one unit fewer in service
 
     @property
     def rate(self) -> float:
-        """Return the removals for each unit and day in service."""
+        """Return the removals for each unit and day in service, at an age whose factor is 1."""
         return float(ratio(self.removals.sum(), self.days_in_service.sum(), 0.0))
 
     def scatter(self, days: int) -> float:
@@ -56,38 +59,71 @@ def planned_paces(population: Population) -> tuple[Pace, ...]:
     if not len(planned):
         return ()
     days = population.through + 1 - _HISTORY + np.arange(_HISTORY)
-    starts, ends = (_by_day(each, spells.units, days).cumsum() for each in (spells.start, spells.end))
-    in_service = np.maximum(starts - ends, 0) * report_delay(population).completeness(months_of(days))
+    cohorts = np.unique(_cohorts(population, spells))
+    ages = np.maximum(months_of(days) - cohorts[:, None], 0)
+
+    def by_day(some: Spells, when: Floats) -> Floats:
+        """Sum some spells' units by cohort and day. Earlier days count on the first, and later ones not at all."""
+        day = np.clip(when - days[0], 0, _HISTORY).astype(np.int64)
+        cell = np.searchsorted(cohorts, _cohorts(population, some)) * (_HISTORY + 1) + day
+        return np.bincount(cell, some.units, len(cohorts) * (_HISTORY + 1)).reshape(len(cohorts), -1)[:, :-1] * 1.0
+
+    in_service = np.maximum((by_day(spells, spells.start) - by_day(spells, spells.end)).cumsum(axis=1), 0)
+    in_service *= report_delay(population).completeness(months_of(days))
     paces = []
     for work in (Work.ROUTINE, Work.CAMPAIGN):
         own = planned.where((planned.work == work) & (planned.end >= days[0]))
-        removals = _by_day(np.minimum(own.end, population.through), own.units, days)
+        ends = np.minimum(own.end, population.through)
+        removals = by_day(own, ends).sum(axis=0)
         if not removals.any():
             continue
-        time = np.maximum(in_service, removals)
-        first = int(np.flatnonzero(removals)[0])
+        first, by_age = int(np.flatnonzero(removals)[0]), np.ones(1)
+        if work is Work.ROUTINE:
+            dated = by_day(own.where(own.in_cohort), ends[own.in_cohort])
+            firsts = np.unique(months_of(days[first:]), return_index=True)[1] + first
+            by_age = age_factors(
+                *(np.add.reduceat(each, firsts, axis=1) for each in (dated, in_service)), ages[:, firsts]
+            )
+        time = np.maximum((in_service * by_age.take(ages, mode="clip")).sum(axis=0), removals)
         first += _start_of_present_pace(removals[first:], time[first:], work)
         if removals[first:].any():
-            most = np.inf if work is Work.ROUTINE else _not_yet_reached(population, own)
-            paces.append(Pace(work, int(days[first]), removals[first:], time[first:], most))
+            stayed = float(own.units @ ((own.outcome == Outcome.MOVED) | population.has_spares))
+            if work is Work.ROUTINE:
+                most, leaving = np.inf, 1 - stayed / own.units.sum()
+            else:
+                most, leaving = max(float(spells.units @ (spells.outcome == Outcome.OPEN)) - stayed, 0.0), 0.0
+            paces.append(Pace(work, int(days[first]), removals[first:], time[first:], most, by_age, leaving))
     return tuple(paces)
 
 
 def planned_demand(population: Population, shipments: tuple[float, ...], months: int) -> list[tuple[Pace, Floats]]:
     """Return each pace of planned work that goes on, with the removals that it will make in each coming month.
 
-    Routine work grows with the units that are still to be shipped. A campaign ends when it has reached all units.
+    Routine work follows the units' ages, with those that are still to be shipped. A campaign ends when it has reached
+    all units.
     """
     paces = planned_paces(population)
     if not paces:
         return []
+    running = population.spells.where(population.spells.outcome == Outcome.OPEN)
+    present = np.bincount(np.maximum(population.last_month - _cohorts(population, running), 0), running.units)
     new = np.take(shipments or (0.0,), np.arange(months), mode="clip")
+    # By cohort and coming month. A cohort that is still to be shipped serves half of its first month.
+    ages = np.append(np.arange(len(present)) + 1, -np.arange(months))[:, None] + np.arange(months)
+    days = DAYS_PER_MONTH * np.clip(ages + 0.5, 0, 1)
     demand = []
     for pace in paces:
-        units = _in_service(population.spells) + (new.cumsum() - new / 2) * (pace.work is Work.ROUTINE)
-        totals = np.minimum((pace.rate * DAYS_PER_MONTH * units).cumsum(), pace.most)
-        demand.append((pace, np.diff(totals, prepend=0)))
+        each = pace.rate * days * pace.by_age.take(ages, mode="clip")
+        gone = pace.leaving * each
+        each *= np.exp(gone - gone.cumsum(axis=1)) * special.exprel(-gone)  # a unit that has left is not removed again
+        units = np.append(present, new * (pace.work is Work.ROUTINE))
+        demand.append((pace, np.diff(np.minimum((units @ each).cumsum(), pace.most), prepend=0)))
     return demand
+
+
+def _cohorts(population: Population, spells: Spells) -> Ints:
+    """Return each spell's ship month. A unit with none is taken to be as old as the records."""
+    return np.where(spells.in_cohort, spells.ship_month, min(member.first_month for member in population.members))
 
 
 def _start_of_present_pace(removals: Floats, time: Floats, work: Work) -> int:
@@ -128,22 +164,6 @@ def _has_rested(removals: Floats, time: Floats, fall: int) -> bool:
     now, usual = (ratio(removals[span].sum(), time[span].sum(), 0.0) for span in (slice(fall, None), slice(fall)))
     busy = np.flatnonzero(rates >= min(usual, rates.max() / 2))
     return bool((rates[busy[0] : busy[-1]] < max(now / _NEARLY, usual / 4)).any())
-
-
-def _not_yet_reached(population: Population, campaign: Spells) -> float:
-    """Return how many units in service a campaign may still reach, given the removals that it has made."""
-    stayed = (campaign.outcome == Outcome.MOVED) | population.has_spares
-    return max(_in_service(population.spells) - float(campaign.units @ stayed), 0.0)
-
-
-def _in_service(spells: Spells) -> float:
-    """Return the number of units that are in service now."""
-    return float(spells.units @ (spells.outcome == Outcome.OPEN))
-
-
-def _by_day(when: Floats, units: np.ndarray, days: np.ndarray) -> Floats:
-    """Sum the units for each of these consecutive days. Earlier ones count on the first, and later ones not at all."""
-    return np.bincount(np.clip(when - days[0], 0, len(days)).astype(np.int64), units, len(days) + 1)[:-1].astype(float)
 
 
 def _running_sums(values: Floats, days: int) -> Floats:

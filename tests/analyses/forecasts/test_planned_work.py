@@ -119,3 +119,24 @@ def test_a_logged_retrofit_among_counted_shipments(lite):
     lite.load(*(table.to_csv(index=False) for table in given), through=END)
     assert lite.column("overview", "rate") == pytest.approx(truth["rate"].tolist(), rel=0.05)
     assert lite.column("spares", "planned")[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("ages", "repairable", "shipping", "a_year"),
+    [
+        ([6], "yes", 0, 6 * 20),  # only the last six lots have yet to reach that age
+        ([6], "yes", 20, 12 * 20),
+        ([6], "no", 0, 6 * 20),
+        ([12, 24, 36, 48], "yes", 0, 48 * 20),  # no unit has reached the fourth service yet
+    ],
+)
+def test_work_at_certain_ages_is_forecast_by_age(lite, ages, repairable, shipping, a_year):
+    units = [(f"M{month}-{n}", month, n + 1) for month in pd.period_range("2022-01", END, freq="M") for n in range(20)]
+    shipped = "".join(f"{serial},P,{month}-{day:02}\n" for serial, month, day in units)
+    due = [(serial, f"{month + age}-{day:02}") for serial, month, day in units for age in ages]
+    log = "".join(f"{serial},P,{day},PM\n" for serial, day in due if day <= END)
+    parts = f"Part,Repairable,Install delay days\nP,{repairable},0"
+    lite.load("Serial,Part,Ship date\n" + shipped, "Serial,Part,Failure date,Reason\n" + log, parts, through=END)
+    planned = lite.column("forecast", "planned", future_shipments=shipping)
+    assert sum(planned) == pytest.approx(a_year, rel=0.1)
+    assert planned[1] == pytest.approx(20 * len(ages), rel=0.1)
