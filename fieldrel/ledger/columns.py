@@ -14,7 +14,7 @@ from fieldrel.ledger.codes import Outcome
 from fieldrel.own_columns import OWN, column_or_blank, with_column
 
 # Raise this whenever the rules or the columns change: warehouses then rebuild their spells.
-LEDGER_VERSION = 9
+LEDGER_VERSION = 10
 
 _INT, _TEXT = pa.int32(), pa.string()
 _KEYS = {

@@ -1,10 +1,20 @@
 """The columns of a log of claims, whose headings have their meaning only beside the others."""
 
+import re
 from collections.abc import Mapping
 
 from fieldrel.intake.layouts.bom import ITEMS, WHOLES
 from fieldrel.intake.layouts.matching import HeadingMatcher
-from fieldrel.intake.synonyms import CLAIMED, NO, RECEIVED, YES
+from fieldrel.intake.synonyms import CLAIMED, NO, RECEIVED, YES, word_list
+from fieldrel.records import COST_COLUMNS
+
+# These head a cost only in a log of claims. Earlier ones win, so what was paid comes before what was claimed.
+_AMOUNTS = word_list(
+    "paid amount,amount paid,approved amount,amount approved,line amount,line total,line cost,line value,net amount,"
+    "extended amount,extended cost,ext cost,amount,amt,total amount,claimed amount,amount claimed,claim value,"
+    "claim total,net value,betrag,nettobetrag,positionsbetrag,gesamtbetrag,montant,montant ht,montant total,importe,"
+    "importe total,monto,importo,bedrag"
+)
 
 
 def with_machine_as_unit(found: Mapping[str, int], matcher: HeadingMatcher) -> dict[str, int]:
@@ -32,18 +42,24 @@ def _names_parts(matcher: HeadingMatcher, causal: int) -> bool:
 def _model_beside_part(found: Mapping[str, int], matcher: HeadingMatcher) -> int | None:
     """Return the position of the machine's model, if the column of part numbers is really of the parts used on it.
 
-    It is if the claims mark a causal part, name a machine's serial number, or have lines with different parts.
+    It is if the claims mark a causal part, name a machine's serial number, or have lines with different parts. With no
+    serial numbers, such lines must be common, or some part must be used on several models.
     """
     claim = matcher.match(["case_number", "serial_number", "parent_serial", "component", "causal"])
     part, unit = found.get("part_number"), claim.get("serial_number", claim.get("parent_serial"))
     models = matcher.unused({"part_number": part} if part is not None else {}, WHOLES)
-    if part is None or unit is None or not models or "component" in claim or "part_number" in matcher.stated:
+    if part is None or not models or "component" in claim or "part_number" in matcher.stated:
         return None
     if set(matcher.spelled[part]).isdisjoint(ITEMS) or {"serial_number", "parent_serial"} <= claim.keys():
         return None
-    lines = set(matcher.profile.first_rows(claim["case_number"], unit, part)) if "case_number" in claim else set()
+    machine = models[0] if unit is None else unit
+    lines = set(matcher.profile.first_rows(claim["case_number"], machine, part)) if "case_number" in claim else set()
     lines = {line for line in lines if all(line)}
-    has_several_parts = len(lines) > len({line[:2] for line in lines}) + 1
+    claims = len({line[:2] for line in lines})
+    has_several_parts = len(lines) > claims + 1
+    if unit is None:  # one return can also be of several variants of a model
+        is_shared = len({line[1:] for line in lines}) > len({line[2] for line in lines})
+        has_several_parts &= is_shared or len(lines) >= 1.5 * claims
     is_of_machines = {"parent_serial", "case_number"} <= claim.keys()
     return models[0] if "causal" in claim or is_of_machines or has_several_parts else None
 
@@ -51,7 +67,7 @@ def _model_beside_part(found: Mapping[str, int], matcher: HeadingMatcher) -> int
 def with_claim_columns(
     positions: Mapping[str, int], found: Mapping[str, int], matcher: HeadingMatcher
 ) -> dict[str, int]:
-    """Return the positions with a claim log's own columns settled: machine, line, causal part and claim date."""
+    """Return the positions with a claim log's own columns settled: machine, line, causal part, cost and claim date."""
     settled = dict(positions)
     if "serial_number" in found and settled.get("parent_serial") == found["serial_number"]:
         settled["serial_number"] = settled.pop("parent_serial")
@@ -63,11 +79,29 @@ def with_claim_columns(
     is_guessed = "causal" in settled and "causal" not in matcher.stated
     if is_guessed and "component" not in settled and _names_parts(matcher, settled["causal"]):
         settled["component"] = settled.pop("causal")
+    if (amount := _amount_position(settled, matcher)) is not None:
+        settled["cost"] = amount
     claimed = matcher.unused(settled, CLAIMED)
     claimed += filter(matcher.profile.holds_dates, matcher.unused(settled, RECEIVED))
     if claimed and "fail_date" in settled and "reported_date" not in {*settled, *matcher.stated}:
         settled["reported_date"] = claimed[0]
     return settled
+
+
+def _amount_position(positions: Mapping[str, int], matcher: HeadingMatcher) -> int | None:
+    """Return the position of a column such as Amount, if the sheet is of claims and has no other costs.
+
+    With no quantity beside it, a column of mostly single digits is a count and no money.
+    """
+    is_of_claims = positions.keys() & {"case_number", "component"}
+    if not is_of_claims or {*positions, *matcher.stated} & {"cost", *COST_COLUMNS}:
+        return None
+    for position in (each for word in _AMOUNTS for each in matcher.unused(positions, [word])):
+        are_numbers = matcher.profile.share(position, re.compile(r"\d").search) > 0.5
+        are_counts = matcher.profile.share(position, re.compile(r"-?[1-9]([.,]0+)?").fullmatch) > 0.5
+        if are_numbers and ("quantity" in positions or not are_counts):
+            return position
+    return None
 
 
 def also_dimensions(positions: Mapping[str, int], matcher: HeadingMatcher) -> list[int]:

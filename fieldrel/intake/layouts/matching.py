@@ -96,11 +96,29 @@ class HeadingMatcher:
         return self.profile.filled(position) >= share * (rows or self.profile.rows) > 0
 
     def every_row_is_a_return(self, positions: Mapping[str, int]) -> bool:
-        """Tell whether each row has an RMA's number or date, which shows that the sheet is a log of returns."""
+        """Tell whether each row has an RMA's number or date, which shows that the sheet is a log of returns.
+
+        So do the lines of claims, which repeat their number and name the parts used or the day of the repair.
+        """
+        claim = self.match(["case_number", "line", "component", "causal", "quantity"])
+        has_lines = bool(claim.keys() & {"line", "component", "causal"})
+        names_parts_used = "causal" in claim or {"component", "quantity"} <= claim.keys()
+        repaired = self._dates({}, synonyms.REPAIRED) if "case_number" in claim else []
+        are_repairs = any(self.is_full(position, positions, 0.98) for position in repaired)
+        of_each_line = claim.get("case_number", positions.get("fail_date"))
+        if (
+            (names_parts_used or are_repairs)
+            and of_each_line is not None
+            and self.is_full(of_each_line, positions, 0.98)
+        ):
+            return True
 
         def shows_it(position: int) -> bool:
             values = self.profile.values(position)
-            are_numbers = 2 * len(set(values)) > len(values) and all(re.search(r"\d", text) for text in values)
+            may_repeat = has_lines and position == claim.get("case_number")
+            are_numbers = (may_repeat or 2 * len(set(values)) > len(values)) and all(
+                re.search(r"\d", text) for text in values
+            )
             is_an_id = (
                 are_numbers and not self.profile.holds_dates(position) and not _OF_ALL.search(self.headings[position])
             )

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from fieldrel.arrays import Bools, Ints
 from fieldrel.ledger.actions.comments import joined_comments
-from fieldrel.ledger.actions.parts_used import PARTS_USED, joined_lines, packed_lines
+from fieldrel.ledger.actions.parts_used import PARTS_USED, are_charges, joined_lines, packed_lines
 from fieldrel.ledger.actions.planned import WORK
 from fieldrel.ledger.actions.work_words import Work
 from fieldrel.ledger.arrow import is_true, row_codes
@@ -98,10 +98,11 @@ def _one_row_per_claim(lines: pa.Table, claim: Ints) -> pa.Table:
     lines = with_column(lines, WORK, pc.coalesce(lines[WORK], pc.if_else(lines["causal"], Work.FAILURE.value, None)))
     lines = with_column(lines, "cost", pc.multiply(lines["cost"], times_charged(lines)))
     lines = lines.drop_columns(["equal_rows", "quantity"]).append_column("claim", pa.array(claim))
-    leading_first = [(name, "descending") for name in ("causal", "gives_reason", "parts_cost", "cost")]
+    lines = lines.append_column("is_part", pa.array(~are_charges(lines)))
+    leading_first = [(name, "descending") for name in ("causal", "is_part", "gives_reason", "parts_cost", "cost")]
     lines = lines.sort_by(
         [*leading_first, *((name, "ascending") for name in ("line", "component", "reason", "comment"))]
-    )
+    ).drop_columns("is_part")
     names = [name for name in lines.column_names if name != "claim" and lines[name].null_count < len(lines)]
     aggregates = {name: _AGGREGATES.get(name, "first") for name in names}
     claims = lines.group_by("claim", use_threads=False).aggregate(list(aggregates.items()))

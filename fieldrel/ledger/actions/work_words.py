@@ -14,7 +14,7 @@ class Work(IntEnum):
     CAMPAIGN = 2
 
 
-def _any_of(words: str) -> re.Pattern[str]:
+def any_of(words: str) -> re.Pattern[str]:
     """Compile patterns with spaces between them into one that matches any of them as whole words."""
     return re.compile(rf"\b(?:{'|'.join(words.split()).replace('_', ' ')})\b")
 
@@ -48,7 +48,7 @@ _FAULTS = (
     r"no_(sched\w*|plan\w*|progra\w*|pm|preven\w*)"
 )
 _CAMPAIGN, _PLANNED, _BOOKED, _HABIT, _JOB, _FAULT, _HARMLESS = (
-    _any_of(words)
+    any_of(words)
     for words in (
         _CAMPAIGNS,
         f"{_CAMPAIGNS} {_ROUTINES}",
