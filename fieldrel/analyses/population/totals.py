@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,17 @@ from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import listed
 
 _PERIOD = ["first", "last"]
+_NEARLY_A_MONTH = 21  # days from the first date to the last, as four weekly rows have
+
+
+class _Period(NamedTuple):
+    """One row of `TotalsPart.periods`."""
+
+    first: int
+    last: int
+    hours: float
+    failures: int
+    units: float
 
 
 @dataclass(frozen=True)
@@ -131,7 +143,8 @@ def _periods(rows: pd.DataFrame) -> pd.DataFrame:
     """Sum one part's rows by period, so that no time counts twice.
 
     Rows with a period come before those with none. Of periods that overlap, the later import's counts, or else the
-    shorter.
+    shorter, and the other keeps what is left of it for its other months. That is its even share if its time is too
+    short to have held both. A few days never displace a period that holds them.
     """
     rows = rows[rows["first"] != NONE] if (rows["first"] != NONE).any() else rows
     periods = rows.groupby([*_PERIOD, "is_by_day"], as_index=False).agg(
@@ -140,13 +153,25 @@ def _periods(rows: pd.DataFrame) -> pd.DataFrame:
         units=("units", "sum"),
         has_units=("units", "count"),
         days=("day", "nunique"),
+        first_day=("day", "min"),
+        last_day=("day", "max"),
         import_id=("import_id", "max"),
     )
     periods["units"] = (periods["units"] / periods["days"]).where(periods["has_units"] > 0)
-    taken, kept = set[int](), []
-    for row in np.lexsort([periods["last"] - periods["first"], -periods["import_id"]]):
-        months = range(periods["first"][row], periods["last"][row] + 1)
-        if taken.isdisjoint(months):
-            taken.update(months)
-            kept.append(row)
-    return periods.loc[kept, [*_PERIOD, "hours", "failures", "units"]].sort_values("last", ignore_index=True)
+    is_part_of_a_month = periods["is_by_day"] & (periods["last_day"] - periods["first_day"] < _NEARLY_A_MONTH)
+    order = np.lexsort([periods["last"] - periods["first"], -periods["import_id"], is_part_of_a_month])
+    kept: list[_Period] = []
+    taken: dict[int, tuple[float, float]] = {}  # each month's even share of the hours and failures that count for it
+    for first, last, hours, failures, units in periods[list(_Period._fields)].iloc[order].itertuples(index=False):
+        free = [month for month in range(first, last + 1) if month not in taken]
+        if not free:
+            continue
+        if known := [taken[month] for month in range(first, last + 1) if month in taken]:
+            known_hours, known_failures = np.sum(known, axis=0)
+            share = len(free) / (last + 1 - first)
+            is_within = known_hours < hours
+            failures = max(round(failures - known_failures if is_within else failures * share), 0)
+            hours = hours - known_hours if is_within else hours * share
+        taken |= dict.fromkeys(free, (hours / len(free), failures / len(free)))
+        kept.append(_Period(free[0], free[-1], hours, failures, units))
+    return pd.DataFrame(kept).sort_values("last", ignore_index=True)

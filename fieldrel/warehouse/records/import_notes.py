@@ -1,18 +1,19 @@
 """An import's warnings about records that were replaced, matched nothing or do not count yet."""
 
 import datetime as dt
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.arrays import Bools
-from fieldrel.ledger.arrow import is_true
+from fieldrel.dates import months_of
+from fieldrel.ledger.arrow import day_numbers, is_true
 from fieldrel.ledger.sums.tally import Tally, summed_tallies
 from fieldrel.records import UNITS
 from fieldrel.warehouse.records.delivery import Delivery
 from fieldrel.warehouse.records.history.changes import ChangedRecords
-from fieldrel.wording import counted
+from fieldrel.wording import counted, listed
 
 
 def lost_failure_notes(changes: Iterable[ChangedRecords]) -> Iterator[str]:
@@ -33,6 +34,37 @@ def lost_failure_notes(changes: Iterable[ChangedRecords]) -> Iterator[str]:
             f"{counted(moved, 'stored failure')} gave way to a newer row with another date. If the file is a log of "
             "returns in which a unit can come back again, undo this and import it as the kind failures."
         )
+
+
+def totals_notes(
+    totals: pa.Table, import_id: int, with_records: Collection[str], gained_records: Collection[str]
+) -> Iterator[str]:
+    """Name the parts of which, through this import, some totals do not count in full."""
+    if not len(totals):
+        return
+    rows = totals.to_pandas().assign(first=months_of(day_numbers(pc.fill_null(totals["month"], dt.date(2000, 1, 1)))))
+    rows["is_new"] = rows["import_id"] == import_id
+    changed = set(rows.loc[rows["is_new"], "part_number"])
+    unused = (changed & set(with_records)) | (set(rows["part_number"]) & set(gained_records))
+    undated, overlapping = [], []
+    for part, own in rows[rows["part_number"].isin(changed - unused)].groupby("part_number"):
+        spans = own.dropna(subset="month").groupby(["first", "months"], dropna=False, as_index=False)["is_new"].any()
+        first, end = spans["first"].to_numpy(), (spans["first"] + spans["months"].fillna(1)).to_numpy()
+        overlaps = ((first[:, None] < end) & (end[:, None] > first)).sum(axis=1) > 1
+        if (overlaps & spans["is_new"]).any():
+            overlapping.append(str(part))
+        if len(spans) and own["month"].isna().any():
+            undated.append(str(part))
+    if overlapping:
+        yield (
+            f"Periods of different lengths overlap in the totals of {listed(overlapping, most=3)}. The later import "
+            "counts, and a longer period keeps the rest of its totals for its other months. A few days do not "
+            "displace their month."
+        )
+    if undated:
+        yield f"The totals of {listed(undated, most=3)} that name no period are not used, since others do name one."
+    if unused:
+        yield f"The totals of {listed(sorted(unused), most=3)} are not used, since there are dated records of units."
 
 
 def unmatched_notes(earlier: Mapping[str, Tally], later: Mapping[str, Tally]) -> Iterator[str]:

@@ -337,6 +337,9 @@ class _Import:
             *self.plan.keys.notes(),
             *import_notes.unmatched_notes(result.before, result.after),
             *import_notes.lost_failure_notes(replaced),
+            *import_notes.totals_notes(
+                bulk.read_records(self.connection, TOTALS), self.id, now, now.keys() - before.keys()
+            ),
             *import_notes.stale_file_notes(self.deliveries if result.changed else (), self.through),
             *self.plan.notes,
             *import_notes.later_record_notes(self.latest_record, self.through),

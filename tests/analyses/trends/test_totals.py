@@ -1,5 +1,6 @@
 """Parts that are known only from totals of time in service and failures."""
 
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -91,3 +92,26 @@ def test_what_needs_units_says_so(lite, beside):
     assert "15% a year" in pages["/trends"].headline
     assert "3 failures in 175,000 hours" in pages["/failure-rates"].headline
     assert "known only from totals" in pages["/cohorts"].text
+
+
+QUARTERS = "Quarter,Model,Operating hours,Failures\n" + "".join(
+    f"{quarter},A,9000,10\n" for quarter in pd.period_range("2024Q1", "2025Q2", freq="Q")
+)
+
+
+@pytest.mark.parametrize(
+    ("later", "answer", "expected"),
+    [
+        ("2025-04,A,2000,4", None, ("2024-07", "2025-06", 36000, 40)),
+        ("2025-04,A,2000,4", "replace", ("2024-07", "2025-06", 36000, 40)),
+        ("2025-05,A,2000,12", None, ("2024-07", "2025-06", 36000, 42)),
+        ("2025-06,A,9500,1", None, ("2024-07", "2025-06", 27000 + 6000 + 9500, 30 + 7 + 1)),
+        ("2025-06-02,A,100,0\n2025-06-03,A,100,1", None, ("2024-07", "2025-06", 36000, 40)),
+        ("2025-07,A,3000,4", None, ("2024-10", "2025-07", 30000, 34)),
+    ],
+)
+def test_a_month_leaves_the_rest_of_its_quarter_standing(lite, later, answer, expected):
+    lite.load(QUARTERS)
+    imported = lite.load(f"Month,Model,Operating hours,Failures\n{later}\n", answer=answer)
+    assert lite.table("overview", "first_month", "last_month", "hours", "replacements") == [expected]
+    assert any("overlap" in each for each in imported.loaded.warnings) == ("2025-07" not in later)

@@ -106,7 +106,9 @@ class _Export:
             self._withdraw_after_full_sync()
         elif self._kind is TOTALS and self._answer == "replace":  # only within the file's own periods
             lacking = self._with_all_columns(self._lacking_records(None))
-            self._withdraw(self._really_deleted(lacking.filter(is_in(lacking["month"], self._arriving("month")))))
+            is_longer = is_true(pc.greater(lacking["months"], pc.max(self._arriving("months")).as_py() or 0))
+            is_within = is_in(lacking["month"], self._arriving("month")) & ~is_longer
+            self._withdraw(self._really_deleted(lacking.filter(is_within)))
         elif not is_dated and self._answer == "replace":
             self._withdraw(self._really_deleted(self._with_all_columns(self._lacking_records(None))))
         elif is_dated and len(self._coverage.days):
