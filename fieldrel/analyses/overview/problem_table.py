@@ -34,7 +34,7 @@ def _row(followed: TrackedProblem) -> dict[str, object]:
         "shape": where.shape,
         "first_month": month_key(where.first_month),
         "last_month": month_key(where.last_month),
-        "segment": where.segment_text or None,
+        "segment": followed.segment_text or None,
         "reason": problem.reason,
         "raised": month_key(problem.raised),
         "current": problem.current,

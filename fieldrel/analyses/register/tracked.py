@@ -7,6 +7,7 @@ from typing import Any, get_args
 
 from fieldrel.analyses.alerts.follow_up import CLOSED, ProblemState
 from fieldrel.analyses.problems.problem import Problem
+from fieldrel.analyses.problems.scope import ProblemScope
 from fieldrel.analyses.register.description import (
     Assessment,
     Description,
@@ -58,7 +59,15 @@ class TrackedProblem:
     @property
     def title(self) -> str:
         """Return the title that someone has given the problem, or else one made from its description."""
-        return self.record.title or self.problem.title
+        titles = (replace(self.problem, where=where).title for where in _scopes(self.pieces.values()))
+        return self.record.title or "; ".join(dict.fromkeys(titles))
+
+    @property
+    def segment_text(self) -> str:
+        """Return the segment as text. Those of merged problems that make no single segment have " | " between them."""
+        scopes = _scopes(self.pieces.values())
+        texts = dict.fromkeys(where.segment_text or "all units" for where in scopes)
+        return " | ".join(texts) if any(where.filters for where in scopes) else ""
 
     @property
     def heading(self) -> str:
@@ -183,22 +192,48 @@ def tracked(register: Register, assessed: Sequence[tuple[StoredProblem | None, A
     return result
 
 
+def _scopes(pieces: Iterable[Assessment]) -> list[ProblemScope]:
+    """Return where the pieces of a problem lie, in as few scopes as say it exactly. The first holds the first piece."""
+    scopes: list[ProblemScope] = []
+    for where in (each.problem.where for each in pieces):
+        for position, earlier in enumerate(scopes):
+            if both := _joined(earlier, where):
+                scopes[position] = both
+                break
+        else:
+            scopes.append(where)
+    return scopes
+
+
+def _joined(one: ProblemScope, other: ProblemScope) -> ProblemScope | None:
+    """Return one scope for two that differ only in their months, or only in the values of one column. Else None."""
+    if is_of_the_part(one) or is_of_the_part(other) or one.is_of_units != other.is_of_units:
+        return None
+    months = sorted({*one.own_months, *other.own_months})
+    if has_same_segment(one, other):
+        return with_months(one, months)
+    own, theirs = dict(one.filters), dict(other.filters)
+    if own.keys() != theirs.keys() or sum(set(own[name]) != set(theirs[name]) for name in own) > 1:
+        return None
+    if (one.holds_months(months) != other.holds_months(months)).any():
+        return None
+    filters = tuple((name, tuple(sorted({*own[name], *theirs[name]}))) for name in own)
+    return replace(with_months(one, months), filters=filters)
+
+
 def _together(pieces: list[Assessment]) -> Problem:
     """Return the figures of a problem and of those that were merged into it, added up."""
     first, *more = figures = [each.problem for each in pieces]
     if not more:
         return first
-    where = first.where
-    for each in more:
-        if has_same_segment(where, each.where) and not is_of_the_part(where):
-            where = with_months(where, {*where.own_months, *each.where.own_months})
     names = ["observed", "expected", "excess_of_late", "excess_cost", "units_exposed"]
     names += ["more_expected", "more_low", "more_high"]
     sums: dict[str, Any] = {name: sum(getattr(each, name) for each in figures) for name in names}
     return replace(
         first,
         **sums,
-        where=where,
+        where=_scopes(pieces)[0],
+        reason=first.reason if all(each.reason == first.reason for each in more) else None,
         what=listed(dict.fromkeys(each.description.words for each in pieces)),
         against=first.against if all(each.against == first.against for each in more) else "sound ones suggest",
         remark="",
