@@ -66,3 +66,8 @@ def test_two_problems_with_one_fault_do_not_hide_each_others_phrase(lite):
                 failures.append(f"S{month}-{n},{failed},{'seal cracked' if is_bad else 'noisy'}")
     lite.load("\n".join(shipments), "\n".join(failures))
     assert lite.column("problems", "phrases") == ["seal cracked"] * 2
+
+
+def test_words_of_grammar_are_no_finding():
+    assert phrases([f"the {n}x is on {n}y" for n in range(30)], ["noisy"] * 100) == []
+    assert phrases(["the seal is cracked"] * 30, ["noisy"] * 100) == ["seal is cracked"]

@@ -15,6 +15,7 @@ from fieldrel.analyses.cohorts.ship_months import ship_months
 from fieldrel.analyses.population.counts.cohort_grid import grid_within
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.units.lists import iso_dates, unit_table, with_own_columns
+from fieldrel.analyses.problems.outcomes import is_an_outcome
 from fieldrel.analyses.result import Result
 from fieldrel.arrays import Floats, Ints
 from fieldrel.dates import month_key
@@ -88,6 +89,7 @@ def _of_units(population: Population, ship_month: int, lot_p_value: float) -> It
 
     Yield a row of the drivers table for each value, and for each pair of values that say how a unit was built. A value
     that the whole ship month shares gets a row only if the other ship months mostly lack it, and takes `lot_p_value`.
+    A dimension that is set after a failure, such as a status, gets none.
     """
     grid, _, baseline = row_and_baseline(population, ship_month)
     hazard = ratio(grid.failures[baseline].sum(axis=0), grid.at_risk[baseline].sum(axis=0), 0.0)
@@ -142,13 +144,26 @@ def _of_units(population: Population, ship_month: int, lot_p_value: float) -> It
                     where,
                 )
 
-    for first, second in itertools.combinations(BUILD, 2):
+    alone = {name: list(tested(codes, [{name: value} for value in values])) for name, (codes, values) in coded.items()}
+    alone = {name: rows for name, rows in alone.items() if not _follows_failures(population, spells, rows)}
+    for first, second in itertools.combinations([name for name in BUILD if name in alone], 2):
         (of_first, firsts), (of_second, seconds) = coded[first], coded[second]
         if len(firsts) > 1 and (len(seconds) > 1 or is_new(second, seconds[0])):
             pairs = [{first: one, second: other} for one in firsts for other in seconds]
             yield from tested(of_first * len(seconds) + of_second, pairs)
-    for name, (codes, values) in coded.items():
-        yield from tested(codes, [{name: value} for value in values])
+    yield from itertools.chain(*alone.values())
+
+
+def _follows_failures(population: Population, lot: Spells, rows: list[tuple[Any, ...]]) -> bool:
+    """Tell whether a dimension was set at or after the failures, by the one of its rows that stands out most."""
+    if not rows:
+        return False
+    name, value, units, count, _, p_value, _ = min(rows, key=lambda row: row[_COLUMNS.index("p_value")])
+    other_units, others_failed = lot.units @ lot.first - units, lot.units @ population.counted(lot) - count
+    if not (other_units > 0 and p_value < SIGNIFICANCE):
+        return False
+    factor = float(ratio(count * other_units, others_failed * units, np.inf))
+    return is_an_outcome(population, name, value, factor, count / units)
 
 
 def _due_by_age(population: Population, spells: Spells) -> Floats:

@@ -5,6 +5,7 @@ words, or by units that seem to have known that they would fail.
 """
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -44,11 +45,28 @@ def outcome_dimension(population: Population, source: SearchInput, finding: Name
     alone = {name: Place(place.lots, None, ((name, codes),)) for name, codes in place.segment}
     if finding.factor >= FACTOR_WITH_WORDS:
         for name, values in source.segment(place):
-            if _HEADINGS.search(name) or any(_VALUES.search(value.replace("_", " ")) for value in values):
+            if _sounds_like_an_outcome(name, values):
                 return name
     if alone and failed_share(place) >= MANY and _was_foreknown(population, source.scope(place)):
         return max(alone, key=lambda name: failed_share(alone[name]))
     return None
+
+
+def is_an_outcome(population: Population, name: str, value: str, factor: float, failed_share: float) -> bool:
+    """Tell whether one value of a dimension was set at or after the failures.
+
+    In some lot, `failed_share` of its units have failed, which is `factor` times the share of the others.
+    """
+    if factor >= FACTOR_WITH_WORDS and _sounds_like_an_outcome(name, [value]):
+        return True
+    month = population.last_month
+    scope = ProblemScope("segment", month, month, ((name, (value,)),), has_open_start=True, has_open_end=True)
+    return failed_share >= MANY and _was_foreknown(population, scope)
+
+
+def _sounds_like_an_outcome(name: str, values: Iterable[str]) -> bool:
+    """Tell whether a dimension's name, or any of these values of it, is a word for what becomes of failed units."""
+    return bool(_HEADINGS.search(name)) or any(_VALUES.search(value.replace("_", " ")) for value in values)
 
 
 def _was_foreknown(population: Population, scope: ProblemScope) -> bool:

@@ -1,16 +1,34 @@
 """Corrections that editors have laid over the records."""
 
+import re
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fieldrel.ledger.actions.planned import WORK, work_of
+from fieldrel.arrays import Bools
+from fieldrel.ledger.actions.planned import WORK, has_text, work_of
 from fieldrel.ledger.arrow import flagged, is_true
 from fieldrel.ledger.codes import Finding
 from fieldrel.own_columns import column_or_blank, with_column
 from fieldrel.records import LEFT_OUT
+from fieldrel.status_words import normalised
 
 SUGGESTED = "Suggested by its comment"  # the `why` of an edit that accepts a suggested reason
+# What stands for no reason, as `normalised` leaves it. A code's number may come before or after.
+_NO_REASON = re.compile(
+    r"|\d*(na|nan|null|nil|none|blank|empty|missing|tb[acd]|unk|(cause|reason)?unknown(cause|reason)?|noreason(given)?|"
+    r"un(specified|determined|classified|assigned|coded|defined|categori[sz]ed)|tobe(determined|confirmed)|"
+    r"not(yet)?(known|available|applicable|specified|given|stated|provided|recorded|set|coded|assigned|determined)|"
+    r"unbekannt|unklar|ka|keine?|(keine|ohne)angaben?|inconnue?|non(renseigne|precise|determine)e?|nd|aucune?|"
+    r"desconocid[oa]|sin(especificar|determinar|datos)|noaplica|ningun[oa]|sconosciut[oa]|onbekend|nvt|不明|未知)\d*"
+)
+
+
+def lack_a_reason(failures: pa.Table) -> Bools:
+    """Mark the failures whose reason is blank, or is a word such as Unknown or N/A that says there is none."""
+    is_blank = is_true(pc.is_null(column_or_blank(failures, "reason")))
+    return is_blank | has_text(failures, ["reason"], lambda text: bool(_NO_REASON.fullmatch(normalised(text))))
 
 
 def edit_of_each(actions: pa.Table, edits: pa.Table) -> pa.ChunkedArray:
@@ -58,8 +76,8 @@ def edited(actions: pa.Table, edits: pa.Table | None) -> pa.Table:
             kept = ~is_true(pc.is_valid(which))
             continue
         before = column_or_blank(actions, field)
-        # A suggestion only fills a blank. The reason may since have come on a new line of the claim.
-        which = pc.if_else(pc.and_(are_suggestions(own).take(which), pc.is_valid(before)), None, which)
+        # A suggestion only stands in for no reason. The reason may since have come on a new line of the claim.
+        which = pc.if_else(pc.and_(are_suggestions(own).take(which), ~lack_a_reason(actions)), None, which)
         actions = with_column(
             actions, field, pc.if_else(pc.is_valid(which), own["value"].cast(before.type).take(which), before)
         )

@@ -17,6 +17,16 @@ FEWEST, SMALLEST_SHARE = 3, 0.05  # of the chosen comments that must have a phra
 TIMES_AS_COMMON = 2.0
 _NEARLY_ALL = 0.8
 _NEGATIONS = {"no", "not", "never", "kein", "keine", "nicht", "pas", "ne", "non", "sin", "geen", "niet"}
+_PARTICLES = {"on", "off", "out", "up", "down", "an", "aus", "ab", "auf"}  # they can end a verb, as in "turns off"
+_GRAMMAR = (
+    "the a an and or but of to in at by for from with as into after before when while is are was were be been has "
+    "have had it its this that these those there he she they we i his her their our my will would does did do so "
+    "very also der die das den dem des ein eine einen einem einer und oder von vom zu zum zur im am bei beim mit für "
+    "nach ist sind war wurde wird hat es sich le la les un une du de et ou à au aux en dans sur par pour avec est "
+    "sont il elle ce que qui se el los las una del al y o con por para lo gli di della che è het een van op met os "
+    "um uma da em の は が を に で と た て し 的 了 是 在"
+)
+_FUNCTION_WORDS = set(_GRAMMAR.split())
 
 
 class Phrase(NamedTuple):
@@ -39,7 +49,8 @@ def distinctive_phrases(comments: Sequence[str], is_chosen: Bools, period: Ints,
     """Return up to `most` phrases that set the chosen comments apart from the others, the most telling first.
 
     A phrase must pass Fisher's exact test, with Bonferroni's allowance for all that could. It must also be twice
-    as common as in the others, both in all and in those of the same `period`, since ways of writing change.
+    as common as in the others, both in all and in those of the same `period`, since ways of writing change. Words
+    such as "the" say nothing alone.
     """
     chosen, others = int(is_chosen.sum()), int((~is_chosen).sum())
     if chosen < FEWEST or not others:
@@ -58,7 +69,8 @@ def distinctive_phrases(comments: Sequence[str], is_chosen: Bools, period: Ints,
     order = np.argsort(log_p, kind="stable")
     telling = [tried[n] for n in is_commoner[order[log_p[order] <= np.log(FALSE_ALARMS / tests)]]]
     routine = {each.words[0] for each, n in zip(tried, outside, strict=True) if len(each.words) == 1 and 2 * n > others}
-    return _without_repeats(telling, is_chosen, routine - _NEGATIONS, most)
+    telling = [each for each in telling if set(each.words) - _FUNCTION_WORDS - _PARTICLES - _NEGATIONS]
+    return _without_repeats(telling, is_chosen, (routine | _FUNCTION_WORDS) - _NEGATIONS, most)
 
 
 def _repeated_phrases(words: Words, is_chosen: Bools, fewest: float) -> tuple[list[Phrase], int]:

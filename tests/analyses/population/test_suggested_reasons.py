@@ -122,3 +122,12 @@ def test_a_table_of_units_gets_suggestions_too(lite):
     assert lite.table("suggested-reasons", "serial_number", "reason") == [("S0", "Leak")]
     post(lite, "/tidy/reasons/all", confidence="0")
     assert lite.table("failed-units", "serial_number", "reason")[0] == ("S0", "Leak")
+
+
+def test_a_reason_that_means_none_gets_a_suggestion_and_is_never_one(lite):
+    nothing = ["Unknown", "Unknown", "N/A", "?", "99 - not specified", "unbekannt"]
+    rows = [f"C{40 + n},1,S{40 + n},P,2024-02-10,{word},water drips from the seal" for n, word in enumerate(nothing)]
+    lite.load(SHIPMENTS, "\n".join([CLAIMS.partition("\n")[0], *TAUGHT, *rows]))
+    assert lite.column("suggested-reasons", "reason", part="P") == ["Leak"] * 6
+    post(lite, "/tidy/reasons/all", confidence="0.7")
+    assert list(reasons(lite).values()) == ["Leak"] * 6

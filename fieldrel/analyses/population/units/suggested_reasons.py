@@ -5,9 +5,11 @@ import hashlib
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
+from fieldrel.ledger.actions.edits import lack_a_reason
 from fieldrel.ledger.spells import Spells
 from fieldrel.stats.text.classifier import UNLABELLED, guess_labels
 from fieldrel.warehouse.records.history.commented_failures import RECORD_KEY, commented_failures
@@ -74,7 +76,7 @@ def _selected_claims(population: Population) -> pd.Series:
         """Return the keys of one batch of spells."""
         failed = spells.where(population.returned(spells))
         rows = pd.DataFrame({name: failed.label(name).cast("string").to_pandas() for name in names})
-        return _claim_keys(rows[rows["reason"].isna()]).dropna()
+        return _claim_keys(rows[lack_a_reason(pa.table({"reason": failed.label("reason").cast("string")}))]).dropna()
 
     return pd.concat(population.map_unit_spells(names, keys))
 

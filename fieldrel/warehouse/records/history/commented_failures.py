@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import sqlalchemy as sa
 
-from fieldrel.ledger.actions.edits import are_suggestions, edit_of_each, edited, edits_in_force
+from fieldrel.ledger.actions.edits import are_suggestions, edit_of_each, edited, edits_in_force, lack_a_reason
 from fieldrel.ledger.actions.planned import work_numbers
 from fieldrel.ledger.actions.returns import parts_with_quantities
 from fieldrel.ledger.actions.timeline import unedited_timeline
@@ -25,8 +25,8 @@ RECORD_KEY = ["part_number", "serial_number", "action", "date", "case_number"]
 def commented_failures(snapshot: Snapshot) -> pa.Table:
     """Return each failure of the company that has a comment: its `RECORD_KEY`, comment, reason and `is_settled`.
 
-    A claim is one row. The reason is the source's or an editor's, and never an accepted suggestion. `is_settled` marks
-    the failures whose reason has an edit of any sort.
+    A claim is one row. The reason is the source's or an editor's, and never an accepted suggestion. One such as
+    Unknown is blank. `is_settled` marks the failures whose reason has an edit of any sort.
     """
     given = _failures(snapshot)
     edits = _by_part(snapshot.spellings.applied(edits_in_force(snapshot.records(EDITS))))
@@ -35,6 +35,7 @@ def commented_failures(snapshot: Snapshot) -> pa.Table:
     keyed = keyed.append_column("is_settled", pc.is_valid(edit_of_each(keyed, of_reasons)))
     failures = edited(keyed, edits.filter(pc.invert(are_suggestions(edits))))
     failures = failures.filter(is_true(pc.is_valid(failures["comment"])) & (work_numbers(failures) == 0))
+    failures = with_column(failures, "reason", pc.if_else(lack_a_reason(failures), None, failures["reason"]))
     table = given.select(RECORD_KEY).take(failures["position"])
     for name in ("comment", "reason", "is_settled"):
         table = table.append_column(name, failures[name])
