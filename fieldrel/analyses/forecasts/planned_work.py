@@ -66,7 +66,8 @@ def planned_paces(population: Population) -> tuple[Pace, ...]:
         """Sum some spells' units by cohort and day. Earlier days count on the first, and later ones not at all."""
         day = np.clip(when - days[0], 0, _HISTORY).astype(np.int64)
         cell = np.searchsorted(cohorts, _cohorts(population, some)) * (_HISTORY + 1) + day
-        return np.bincount(cell, some.units, len(cohorts) * (_HISTORY + 1)).reshape(len(cohorts), -1)[:, :-1] * 1.0
+        sums = np.bincount(cell, some.units, len(cohorts) * (_HISTORY + 1))
+        return sums.reshape(len(cohorts), -1)[:, :-1].astype(float)
 
     in_service = np.maximum((by_day(spells, spells.start) - by_day(spells, spells.end)).cumsum(axis=1), 0)
     in_service *= report_delay(population).completeness(months_of(days))
@@ -81,9 +82,8 @@ def planned_paces(population: Population) -> tuple[Pace, ...]:
         if work is Work.ROUTINE:
             dated = by_day(own.where(own.in_cohort), ends[own.in_cohort])
             firsts = np.unique(months_of(days[first:]), return_index=True)[1] + first
-            by_age = age_factors(
-                *(np.add.reduceat(each, firsts, axis=1) for each in (dated, in_service)), ages[:, firsts]
-            )
+            done, served = (np.add.reduceat(each, firsts, axis=1) for each in (dated, in_service))
+            by_age = age_factors(done, served, ages[:, firsts])
         time = np.maximum((in_service * by_age.take(ages, mode="clip")).sum(axis=0), removals)
         first += _start_of_present_pace(removals[first:], time[first:], work)
         if removals[first:].any():

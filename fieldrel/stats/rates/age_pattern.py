@@ -22,7 +22,7 @@ def age_factors(events: Floats, time: Floats, ages: Ints) -> Floats:
     oldest age that has been seen, a pattern that repeats goes on. Otherwise the older half of the ages gives a mean.
     """
     cohorts, months = np.nonzero(time > 0)
-    events, time, ages = (each[cohorts, months] for each in (events, time, ages))
+    events, time, ages = events[cohorts, months], time[cohorts, months], ages[cohorts, months]
     if not events.any():
         return np.ones(1)
     by_month = time * ratio(np.bincount(months, events), np.bincount(months, time), 0.0)[months]
@@ -32,7 +32,7 @@ def age_factors(events: Floats, time: Floats, ages: Ints) -> Floats:
         2 * (special.kl_div(events, by_month) - special.kl_div(events, each)).sum() for each in (by_age, by_cohort)
     )
     scatter = max(float(ratio((events - by_age) ** 2, by_age, 0.0)[by_age > 0].mean()), 1)
-    if gain <= max(rivals_gain, scatter * special.chdtri(max(np.count_nonzero(due) - 1, 1), FALSE_ALARMS)):
+    if gain <= max(rivals_gain, scatter * special.chdtri(max(int(np.count_nonzero(due)) - 1, 1), FALSE_ALARMS)):
         return np.ones(1)
     is_seen = due >= min(_ENOUGH_DUE, _ENOUGH_SHARE * due.max())
     seen = np.flatnonzero(is_seen)
@@ -66,4 +66,4 @@ def _fitted(events: Floats, time: Floats, months: Ints, group: Ints) -> tuple[Fl
         due = np.bincount(group, usual * levels)
         factors = ratio(np.bincount(group, events), due, 0.0)
         levels = ((np.bincount(months, events) + 1) / (np.bincount(months, usual * factors[group]) + 1))[months]
-    return factors, due, usual * levels * factors[group]
+    return factors, due.astype(float), usual * levels * factors[group]
