@@ -23,7 +23,7 @@ from fieldrel.dates import HOURS_PER_YEAR, month_keys, month_name
 from fieldrel.ledger.codes import NONE
 from fieldrel.stats.arguments import ratio
 from fieldrel.stats.rates.poisson import poisson_bounds, widened_bounds
-from fieldrel.wording import counted, figure, percent, rounded
+from fieldrel.wording import counted, figure, percent
 
 Period = Literal["1", "3", "12", "cumulative"]
 RECENT_MONTHS = 12  # the latest whole months, on which a part is judged
@@ -238,17 +238,13 @@ def goal_verdict(title: str, span: PeriodTotals, goal: float | None) -> str:
         return f"{title} had no hours in service in {span.name}."
     low, high = span.bounds
     if not span.replacements:
-        bound = f"its MTBPR is above {rounded(HOURS_PER_YEAR / high)} h"
+        bound = f"its rate is below {percent(high)} a year"
         shown = ""
         if goal:
             shown = ", which beats its goal" if high < goal else ", too little to show that it meets its goal"
         return f"{title} had no replacements in {span.name}: {bound}{shown}."
     if not goal:
-        mtbpr = rounded(HOURS_PER_YEAR / span.rate)
-        return (
-            f"{title} had {counted(span.replacements, 'replacement')} in {span.name}: "
-            f"{percent(span.rate)} a year, an MTBPR of {mtbpr} h."
-        )
+        return f"{title} had {counted(span.replacements, 'replacement')} in {span.name}: {percent(span.rate)} a year."
     rates = f"{percent(span.rate)} a year against {percent(goal)}"
     if low > goal:
         return f"{title} ran at {figure(span.rate / goal)} times its goal rate in {span.name}: {rates}."
