@@ -6,8 +6,8 @@ from tests.support.fleets import units_file
 
 def test_the_company_has_its_size_and_its_awkward_records(demo):
     cohorts = demo.frame("ship-months")
-    assert (cohorts.part.nunique(), cohorts.ship_month.nunique()) == (7, 30)
-    assert cohorts.shipped.sum() == pytest.approx(180_000, rel=0.02)
+    assert (cohorts.part.nunique(), cohorts.ship_month.nunique()) == (8, 30)
+    assert cohorts.shipped.sum() == pytest.approx(150_000 + 30_000 + 15_000, rel=0.02)
     assert {"assumed_install", "moved"} <= set(demo.column("findings", "finding"))
     assert set(demo.column("failed-units", "action")) == {"fail", "ppfail", "spare_ppfail"}
     with demo.warehouse.snapshot() as snapshot:
@@ -47,7 +47,7 @@ def test_the_same_seed_gives_the_same_records():
 def test_another_size_replaces_the_demo_but_real_data_is_never_mixed_in(company):
     for units in (600, 300):
         assert company.run("demo", "--no-serve", "--units", units).returncode == 0
-        assert len(company.stored("shipments")) == units + units // 5  # the consumer part comes on top
+        assert len(company.stored("shipments")) == units + units // 5 + units // 10  # with speakers and chillers
     company.load(units_file(("2023-01-01", 5, {})))
     refused = company.run("demo", "--no-serve")
     assert (refused.returncode, len(company.stored("units"))) == (1, 5)

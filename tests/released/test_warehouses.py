@@ -1,12 +1,13 @@
 """Today's code opens what each release wrote, whole."""
 
-import contextlib
+import functools
 import json
+import shutil
 from collections import Counter
 
 import pytest
 
-from tests.released.driving import FROM_A_PAGE, bearer, sign_in
+from tests.released.driving import FROM_A_PAGE, Installation, bearer, sign_in
 from tests.released.intended import expected_rows
 from tests.released.releases import RECORD_TABLES, RELEASES, write_source
 from tests.support import databases
@@ -17,15 +18,30 @@ pytestmark = [
 ]
 
 
-@pytest.fixture
-def installation(release, way, tmp_path):
-    with contextlib.ExitStack() as stack:
+@pytest.fixture(scope="module")
+def upgraded(tmp_path_factory):
+    """Gives the folder in which a release's file was opened or its backup restored, which is done once."""
+
+    @functools.cache
+    def folder_of(release, way):
+        folder = tmp_path_factory.mktemp(way)
         if way == "file":
-            yield release.opened_in(tmp_path)
-        elif way == "backup-sqlite":
-            yield release.restored_into(f"sqlite:///{tmp_path}/restored.sqlite", tmp_path)
+            release.opened_in(folder)
         else:
-            yield release.restored_into(stack.enter_context(databases.postgresql_schema()), tmp_path)
+            release.restored_into(f"sqlite:///{folder}/warehouse.sqlite", folder)
+        return folder
+
+    return folder_of
+
+
+@pytest.fixture
+def installation(release, way, upgraded, tmp_path):
+    if way == "backup-postgresql":
+        with databases.postgresql_schema() as url:
+            yield release.restored_into(url, tmp_path)
+    else:
+        shutil.copytree(upgraded(release, way), tmp_path, dirs_exist_ok=True)
+        yield Installation(f"sqlite:///{tmp_path}/warehouse.sqlite", tmp_path)
 
 
 def objects(table):

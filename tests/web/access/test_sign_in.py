@@ -13,6 +13,7 @@ EXAMPLES = {
     "ending": "csv",
     "import_id": 1,
     "note_id": 1,
+    "month": "2023-03",
     "path": "trends",
     "rest": "x",
     "filename": "style.css",
