@@ -2,9 +2,8 @@ import numpy as np
 import pandas as pd
 from playwright.sync_api import expect
 
-from tests.support.browsing import settled
+from tests.support.browsing import serving_to, settled
 from tests.support.monthly_exports import export, fleet
-from tests.support.server import serving
 
 
 def test_from_the_overview_to_the_cause_and_its_serial_numbers_in_two_clicks(page, demo_site):
@@ -20,7 +19,7 @@ def test_from_the_overview_to_the_cause_and_its_serial_numbers_in_two_clicks(pag
 def test_a_problem_goes_from_new_through_an_action_and_a_fix_to_over(page, lite):
     units = fleet(lambda units: np.where(units.lot.between(8, 10), 30, 1), life_days=60)
     export(lite, units, "2023-11")
-    with serving(lite) as address:
+    with serving_to(page, lite) as address:
         page.goto(f"{address}/alerts")
         expect(page.locator(".problems .trend")).to_have_text("New")
         page.get_by_role("link", name="P: Units shipped").click()

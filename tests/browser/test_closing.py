@@ -1,15 +1,14 @@
 from playwright.sync_api import expect
 from pptx import Presentation
 
-from tests.support.browsing import open_page, settled
+from tests.support.browsing import open_page, serving_to, settled
 from tests.support.claims import SHIPMENTS, claim, log
-from tests.support.server import serving
 
 
 def test_a_new_export_becomes_a_closed_month_with_its_slides_in_six_clicks(page, lite):
     lite.load(SHIPMENTS, log(), "part_number,warranty_months\nPump,24", through="2024-03-31")
     april = lite.file(log(claim(31), claim(40)), "april.csv")
-    with serving(lite) as address:
+    with serving_to(page, lite) as address:
         page.goto(address)
         open_page(page, "Data")
         page.locator("input[type=file]").set_input_files(april)

@@ -5,11 +5,10 @@ from playwright.sync_api import expect
 
 from fieldrel.warehouse.workspace import accounts
 from tests.support import databases
-from tests.support.browsing import choose, open_page, settled
+from tests.support.browsing import choose, open_page, serving_to, settled
 from tests.support.company import Company
 from tests.support.fleets import monthly_lots
 from tests.support.relay import Relay
-from tests.support.server import serving
 
 
 def test_signing_in_and_working_under_a_path_prefix(page, lite):
@@ -17,7 +16,7 @@ def test_signing_in_and_working_under_a_path_prefix(page, lite):
     accounts.add_user(lite.warehouse, "ed", "editor", "long enough", "test")
     asked = []
     page.on("request", lambda request: asked.append(request.url))
-    with serving(lite, env={"FIELDREL_PATH_PREFIX": "/reliability"}) as address:
+    with serving_to(page, lite, env={"FIELDREL_PATH_PREFIX": "/reliability"}) as address:
         page.goto(f"{address}/reliability/trends?part=P")
         page.get_by_label("Name").fill("ed")
         page.get_by_label("Password").fill("long enough")
@@ -43,7 +42,7 @@ def test_pages_say_when_the_database_is_away_and_come_back_by_themselves(page, t
             Company(url.set(host="127.0.0.1", port=relay.port).render_as_string(False), tmp_path) as company,
         ):
             company.load(monthly_lots([1, 2]))
-            with serving(company) as address:
+            with serving_to(page, company) as address:
                 page.goto(address)
                 settled(page)
                 relay.is_up = False

@@ -5,16 +5,15 @@ import pandas as pd
 from playwright.sync_api import expect
 
 from fieldrel.warehouse.workspace.notes import add_note
-from tests.support.browsing import choose, open_page, settled
+from tests.support.browsing import choose, open_page, serving_to, settled
 from tests.support.fleets_by_life import THROUGH, revised
-from tests.support.server import serving
 
 
 def test_did_the_fix_work(page, lite):
     """It cut the rate to 0.4 times. Two months on that was too early to tell."""
     lite.load(revised(20_000).to_csv(index=False), through=THROUGH)
     add_note(lite.warehouse, "P", dt.date(2024, 12, 28), "New <b>seal</b>", "ed")
-    with serving(lite) as address:
+    with serving_to(page, lite) as address:
         page.goto(address)
         open_page(page, "Compare")
         choose(page, ".option-by", "Before and after")

@@ -3,8 +3,7 @@ import re
 import pandas as pd
 from playwright.sync_api import expect
 
-from tests.support.browsing import choose, click_point, every_page, open_page, page_names, settled
-from tests.support.server import serving
+from tests.support.browsing import choose, click_point, every_page, open_page, page_names, serving_to, settled
 
 
 def test_every_page_opens_and_fits_a_phone(page, drives_site):
@@ -124,7 +123,7 @@ def test_users_text_stays_text(page, lite):
     ]
     table = pd.DataFrame(rows, columns=["serial_number", "part_number", "ship_date", "fail_date", "plant", "reason"])
     lite.load(table.to_csv(index=False), through="2023-04-30")
-    with serving(lite) as address:
+    with serving_to(page, lite) as address:
         page.goto(address)
         for part in (link, formula):
             choose(page, ".filter-part", part)

@@ -3,8 +3,7 @@ import datetime as dt
 import pandas as pd
 from playwright.sync_api import expect
 
-from tests.support.browsing import choose, open_page, settled
-from tests.support.server import serving
+from tests.support.browsing import choose, open_page, serving_to, settled
 from tests.support.spellings import xlsx
 
 
@@ -29,7 +28,7 @@ def untidy_workbook():
 
 def test_from_an_empty_warehouse_through_an_untidy_workbook_to_a_trend_with_a_goal(page, lite):
     headline = page.locator("h1")
-    with serving(lite) as address:
+    with serving_to(page, lite) as address:
         page.goto(address)
         expect(headline).to_have_text("Load your first file.")
         page.locator("input[type=file]").set_input_files(lite.file(untidy_workbook(), "field data.xlsx"))
@@ -68,7 +67,7 @@ def test_the_preview_gives_each_part_as_it_would_be_and_asks_about_a_doubtful_re
         lite.file("serial_number,part_number,ship_date\n" + "".join(shipped)),
         lite.file("serial_number,part_number,fail_date\n" + "".join(failed)),
     ]
-    with serving(lite) as address:
+    with serving_to(page, lite) as address:
         page.goto(address)
         page.locator("input[type=file]").set_input_files(files)
         expect(page.locator("h1")).to_contain_text("the result looks wrong")

@@ -1,9 +1,8 @@
 from playwright.sync_api import expect
 
-from tests.support.browsing import choose, open_page, settled
+from tests.support.browsing import choose, open_page, serving_to, settled
 from tests.support.claims import HEADINGS, SHIPMENTS, claim, log
 from tests.support.company import returns_and_cost
-from tests.support.server import serving
 
 SECOND_MONTH = log(claim(30), claim(31), changed={7: {"Cost": 150}, 8: {"Status": "Cancelled"}}, without=[9])
 CHANGES = "2 new (cost +200), 1 corrected (cost +50), 1 withdrawn (cost −100), 1 cancelled (cost −100)"
@@ -17,7 +16,7 @@ def upload(page, address, *files):
 
 
 def test_two_months_are_loaded_their_changes_read_and_the_second_undone(page, lite):
-    with serving(lite) as address:
+    with serving_to(page, lite) as address:
         upload(page, address, lite.file(SHIPMENTS, "shipped.csv"), lite.file(log(), "claims 1.csv"))
         page.get_by_role("button", name="Import 90 rows").click()
         expect(page.locator(".notice.success")).to_contain_text("Stored 90 records")
@@ -43,7 +42,7 @@ def test_two_months_are_loaded_their_changes_read_and_the_second_undone(page, li
 
 def test_the_preview_asks_about_an_unclear_status_and_an_export_that_lacks_much(page, lite):
     lite.load(SHIPMENTS, log())
-    with serving(lite) as address:
+    with serving_to(page, lite) as address:
         upload(page, address, lite.file(log(changed={3: {"Status": "Z9"}}, without=range(10, 15))))
         choose(page, "[class*=option-s0-status-]", "Does not count")
         expect(page.locator(".notice.warning")).to_contain_text("lacks 5 stored records")
@@ -54,7 +53,7 @@ def test_the_preview_asks_about_an_unclear_status_and_an_export_that_lacks_much(
 
 
 def test_what_is_typed_in_the_preview_holds_without_enter(page, lite):
-    with serving(lite) as address:
+    with serving_to(page, lite) as address:
         upload(page, address, lite.file("Ship month,Shipped,2024-01,2024-02\n2024-01,900,2,5\n2024-02,900,,3"))
         page.locator(".option-s0-part input").fill("Gearbox")
         page.get_by_role("button", name="Import ").click()

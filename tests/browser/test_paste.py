@@ -1,7 +1,6 @@
 from playwright.sync_api import expect
 
-from tests.support.browsing import choose, open_page, settled
-from tests.support.server import serving
+from tests.support.browsing import choose, open_page, serving_to, settled
 
 
 def paste(page, cells):
@@ -11,7 +10,7 @@ def paste(page, cells):
 
 def test_pasted_cells_are_previewed_imported_and_kept_apart(page, lite):
     headline = page.locator("h1")
-    with serving(lite) as address:
+    with serving_to(page, lite) as address:
         page.goto(address)
         paste(page, "Hours\n")
         expect(page.locator(".notice.error")).to_contain_text("at least one row of cells")

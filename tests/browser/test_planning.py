@@ -8,9 +8,9 @@ from playwright.sync_api import expect
 from fieldrel.analyses.forecasts.order_list import spares_need
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
-from tests.support.browsing import open_page, settled
+from tests.support.browsing import open_page, serving_to, settled
 from tests.support.fleets import monthly_lots
-from tests.support.server import free_port, running, serving
+from tests.support.server import free_port, running
 
 PASTE = """(cell, text) => {
     const clipboardData = new DataTransfer();
@@ -21,7 +21,7 @@ PASTE = """(cell, text) => {
 
 def test_a_plan_that_is_pasted_from_a_spreadsheet_changes_the_order(page, lite):
     lite.load(monthly_lots([5] * 6), monthly_lots([5] * 6, part="Q"), through="2023-06-30")
-    with serving(lite) as address:
+    with serving_to(page, lite) as address:
         page.goto(f"{address}/order-list")
         settled(page)
         before, first = page.locator("h1").inner_text(), page.get_by_label("P, Jul 2023")

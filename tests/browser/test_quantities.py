@@ -1,14 +1,13 @@
 from playwright.sync_api import expect
 
-from tests.support.browsing import choose, open_page, settled
+from tests.support.browsing import choose, open_page, serving_to, settled
 from tests.support.outside import shared_data
-from tests.support.server import serving
 
 
 def test_from_an_empty_warehouse_through_the_warranty_book_to_serial_numbers(page, lite):
     headline, reasons = page.locator("h1"), page.locator(".chart-pareto .ytick")
     book = shared_data("warranty_book.xlsx")
-    with serving(lite) as address:
+    with serving_to(page, lite) as address:
         page.goto(address)
         page.locator("input[type=file]").set_input_files(book)
         expect(page.locator("tr", has_text="Customer").locator("input").first).to_have_value("Kept, to filter by")

@@ -1,14 +1,13 @@
 from playwright.sync_api import expect
 
-from tests.support.browsing import choose, open_page, settled
+from tests.support.browsing import choose, open_page, serving_to, settled
 from tests.support.gaps import claims
-from tests.support.server import serving
 
 
 def test_from_an_import_through_one_answer_for_all_parts_to_a_changed_headline(page, lite):
     # Too few units for their own records to show the warranty's end.
     lite.load(claims("Small", size=40, warranty_days=365))
-    with serving(lite) as address:
+    with serving_to(page, lite) as address:
         page.goto(f"{address}/trends?part=Small")
         expect(page.locator("h1")).to_contain_text("Small had")
         expect(page.locator("h1")).not_to_contain_text("under warranty")

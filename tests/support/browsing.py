@@ -1,7 +1,18 @@
+import contextlib
+
 from playwright.sync_api import expect
+
+from tests.support.server import serving
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 _CUT_SHORT = "cells => cells.filter(cell => cell.scrollWidth > cell.clientWidth).map(cell => cell.innerText)"
+
+
+@contextlib.contextmanager
+def serving_to(page, company, **options):
+    """The page closes before the server stops, since one that is still loading would log errors."""
+    with serving(company, **options) as address, contextlib.closing(page):
+        yield address
 
 
 def settled(page):
