@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 from pydantic import TypeAdapter
 
+from fieldrel.analyses.overview import problem_work as work
 from fieldrel.errors import UserError
 from fieldrel.tables.registry import TABLES, TOPICS
 from tests.released import fleet
 from tests.released.releases import RELEASES
 from tests.support.company import Company
+from tests.support.fleets import monthly_lots
 
 FORECASTS = ("forecast", "spares", "backtest", "last-time-buy", "last-time-buy-months")
 # By option, the tables in which it differs from the rest, and why.
@@ -102,6 +104,7 @@ TRIALS = {
     "reference": [("after", {"by": "", "before_after": "2025-01"})],
     "replacements": [("true", {})],
     "reported": [(0.5, {})],
+    "problem": [(1, {})],
     "retirement": [("false", {})],
     "returns": [("exact", {"clock": "ship", "distribution": "weibull"})],
     "screened": [(0.3, {})],
@@ -117,6 +120,7 @@ TRIALS = {
     "sound_rate": [(1e-5, {})],
     "specification_fit": [(7, {})],
     "split": [(4, {}), ("machine_type", {})],
+    "supplier": [("Supplier East", {})],
     "target_fit": [(7, {})],
     "temperature": [(2, {"handbook_fit": 100, "method": "b"})],
     "test_failures": [(1, {"test_hours": 1000})],
@@ -154,6 +158,17 @@ def boards(tmp_path_factory):
         yield company
 
 
+@pytest.fixture(scope="module")
+def followed(tmp_path_factory):
+    """Two problems, each with an action."""
+    folder = tmp_path_factory.mktemp("followed")
+    with Company(f"sqlite:///{folder}/followed.sqlite", folder) as company:
+        company.load(monthly_lots([5, 5, 70, 5, 5, 5, 50, 5, 5]))
+        for problem in ("1", "2"):
+            work.add_action(company.warehouse, problem, "Audit the line", "Bo", "2024-10-01", "ed")
+        yield company
+
+
 def has_an_effect(company, table, option, base):
     for value, needed in TRIALS[option]:
         try:
@@ -166,8 +181,12 @@ def has_an_effect(company, table, option, base):
 
 
 @pytest.mark.parametrize("table", [name for name, table in TABLES.items() if table.options.model_fields])
-def test_every_option_changes_its_table(demo, boards, table):
+def test_every_option_changes_its_table(demo, boards, followed, table):
     company, base = (boards, {"part": "Chip"}) if table in TOPICS["Systems"] else (demo, {"part": "Controller C"})
+    if table in ("actions", "problem-history", "problem-months"):
+        company, base = followed, {}
+    if table in ("components", "supplier-claims"):
+        base["part"] = "Chiller K"
     fields = TABLES[table].options.model_fields
     if "before_after" in fields:
         base["by"] = "revision"
