@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from fieldrel.analyses.closing.months import close_of, files_to_store, selection_to_close
 from fieldrel.analyses.population.selection import Selection
+from fieldrel.dates import last_day, month_name
 from fieldrel.report import document, mail
 from fieldrel.report.summary import ReportSummary, summarise
 from fieldrel.warehouse.database.warehouse import Warehouse
@@ -41,10 +42,12 @@ def close_month(warehouse: Warehouse, month: int, by: str | None, progress: Call
     """
     with warehouse.snapshot() as snapshot:
         earlier, selection = closes(snapshot), selection_to_close(snapshot, month)
+        has_later_data = snapshot.through > last_day(month)
         files = files_to_store(snapshot, selection, progress)
         summary = summarise(snapshot, selection, is_closing=True)
         for done, (ending, write) in enumerate(_WRITERS.items()):
             progress("Writing the report", done / len(_WRITERS))
             files[f"report.{ending}"] = write(snapshot, summary)
     add_close(warehouse, month, files, by, earlier)
-    return summary.warnings
+    later = f"The data goes beyond {month_name(month)}, so its close has any corrections that later files made to it."
+    return [*summary.warnings, later] if has_later_data else summary.warnings

@@ -197,13 +197,10 @@ def part_movements(part: Population, period: Period) -> Movement | None:
     new_share = {lot: max(1 - shipped[lot] / units, 0.0) for lot, units in now.shipped.items()}
     if not opening and period.close:  # its earlier units enter the reserve for the first time
         new_share = {lot: 1.0 for lot in now.shipped if lot > period.since}
-    rows = changed_claims(part, period)
-    is_charged = rows["is_charged_now"].fillna(rows["is_charged_before"]).astype(bool)
-    charged = (rows["cost_now"] - rows["cost_before"]).where(is_charged, 0.0)
-    on_new_units = float((charged * rows["ship_month_now"].map(new_share).fillna(0)).sum())
+    charged, on_new_units = _charged(part, period, new_share)
     to_come_on_new = sum(claims * new_share.get(lot, 0.0) for lot, claims in now.by_ship_month.items())
 
-    claims, new_units = _cents(charged.sum()), _cents(on_new_units + to_come_on_new * now.price)
+    claims, new_units = _cents(charged), _cents(on_new_units + to_come_on_new * now.price)
     units = round(sum(now.shipped[lot] * share for lot, share in new_share.items()))
     moved = Movement(sum(each.cents for each in opening), new_units, claims, now.cents, 0, 0, 0, units)
     if not (provided := sum(each.claims for each in opening)):
@@ -215,12 +212,25 @@ def part_movements(part: Population, period: Period) -> Movement | None:
         now.claims - to_come_on_new,
     )
     expected = sum(_expected_by(each, now.through) * each.price for each in opening)
+    # Claims that count only under new terms are no bad experience.
+    on_old_units = under_old_terms = charged - on_new_units
+    if opening[0].terms != now.terms:
+        under_old_terms = np.subtract(*_charged(part.supposing(opening[0].terms), period, new_share))
+    terms = _terms(part, opening[0], now, old_price, to_come_on_old / now.claims if now.claims else 1.0)
     return dataclasses.replace(
         moved,
-        experience=_cents(charged.sum() - on_new_units - expected),
+        experience=_cents(under_old_terms - expected),
         price=_cents(to_come_on_old * (now.price - old_price)),
-        terms=_terms(part, opening[0], now, old_price, to_come_on_old / now.claims if now.claims else 1.0),
+        terms=terms + _cents(on_old_units - under_old_terms),
     )
+
+
+def _charged(part: Population, period: Period, new_share: Mapping[int, float]) -> tuple[float, float]:
+    """Return the cost of the claims that a period charged to the reserve, and the part of it that is on new units."""
+    rows = changed_claims(part, period)
+    is_charged = rows["is_charged_now"].fillna(rows["is_charged_before"]).astype(bool)
+    charged = (rows["cost_now"] - rows["cost_before"]).where(is_charged, 0.0)
+    return float(charged.sum()), float((charged * rows["ship_month_now"].map(new_share).fillna(0)).sum())
 
 
 def _cents(amount: float) -> int:

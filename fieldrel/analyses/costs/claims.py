@@ -46,7 +46,7 @@ def claim_list(part: Population) -> pd.DataFrame:
     """
     covered = part
     with contextlib.suppress(NotFoundError):
-        covered = within_warranty(part, warranty_length(part))
+        covered = within_warranty(part, warranty_length(part, dict(part.selection.supposing).get("warranty_months")))
 
     def listed(spells: Spells) -> pd.DataFrame:
         """List the returns among some spells of single units."""

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fieldrel.analyses.decisions.campaign import Campaign, campaign, warranty_of
+from fieldrel.analyses.forecasts.components.originals import spares_are_sound
 from fieldrel.analyses.forecasts.forecast import count_bounds, quantile
 from fieldrel.analyses.forecasts.further_failures import further_failures
 from fieldrel.analyses.forecasts.model import LONGEST_FORECAST
@@ -109,18 +110,24 @@ class Retrofit:
         return pd.DataFrame(rows, columns=["group", "age_months", *self._figures(tally[:0])])
 
     def waiting(self) -> pd.DataFrame:
-        """Return the figures of a campaign in each coming month, and the saving that is lost by waiting through it."""
+        """Return the figures of a campaign in each coming month, and the net that is lost by waiting through it.
+
+        A unit that fails meanwhile, and is gone or has a sound spare from then on, needs no visit any more.
+        """
         tally, outlook = self._tally(SHIP_MONTH), self.outlook
         lost = self.plan.reach * self._shares(tally) @ outlook.by_month
         avoided, claim = lost[::-1].cumsum()[::-1], self.claim.mean
+        is_cured = not self.population.repairable or spares_are_sound(self.population, self.problems[0])
+        with_one_piece = max(2 - tally["pieces"].sum() / max(tally["units"].sum(), 1), 0)
+        visits_spared = lost * is_cured * with_one_piece * (self.plan.unit_cost or 0)
         return pd.DataFrame(
             {
                 "month": month_keys(self.population.last_month + 1 + np.arange(outlook.months)),
                 "avoided": avoided,
                 "saving": avoided * claim,
-                "net": avoided * claim - self._campaign_cost(tally),
+                "net": avoided * claim - self._campaign_cost(tally) + visits_spared.cumsum() - visits_spared,
                 "failures_while_waiting": lost,
-                "cost_of_waiting": lost * claim,
+                "cost_of_waiting": lost * claim - visits_spared,
             }
         )
 

@@ -43,6 +43,8 @@ def company_slide(deck: Deck, summary: ReportSummary, terms: CompanyTerms) -> No
 
     years = sum(each.span.years for each in parts)
     tiles = [(f"{terms.failures.capitalize()} in {company.period}", f"{company.returns:,}", change("returns"))]
+    if change("hours"):  # a fleet that grows has more failures at the same rate
+        tiles.append(("Time in service", company.change("hours").capitalize(), "on the year before"))
     if math.isfinite(company.cost):
         tiles.append(("Their cost", company.cost_in_words, change("cost")))
     if years:

@@ -75,7 +75,7 @@ def _waterfall(total: Movement) -> SlideChart:
         "Added": Series(np.maximum(steps, 0), ALARM),
         "Taken off": Series(np.maximum(-steps, 0), GREEN),
     }
-    names = ["Opening", "New units", "Claims", "Estimate", "Closing"]
+    names = ["Opening", "New units", "Covered claims", "Estimate", "Closing"]
     return SlideChart(with_currency("Warranty reserve"), names, bars, number_format="#,##0", has_legend=False)
 
 

@@ -154,6 +154,18 @@ def test_a_longer_warranty_is_restated_and_is_the_whole_change_in_estimate(march
     assert row["terms"] > 0
 
 
+def test_claims_that_count_only_under_a_longer_warranty_are_no_bad_experience(lite):
+    settings = "part_number,warranty_months,failures_seen\nPump,{},all"
+    lite.load(SHIPMENTS, log(), settings.format(2), through="2024-03-31")
+    close(lite, "2024-03")
+    lite.load(APRIL, through="2024-04-30", answer="replace")
+    before = latest_movement(lite)
+    lite.load(settings.format(36))
+    after = latest_movement(lite)
+    assert after["claims"] > before["claims"]
+    assert after["experience"] == pytest.approx(before["experience"], abs=0.011)
+
+
 def test_a_renamed_part_opens_at_its_reserve_and_has_no_changed_claim(march):
     (reported,) = march.table("closed-months")
     march.load("dimension,old,new\npart_number,Pump,Pump 2")

@@ -119,7 +119,12 @@ def test_the_breakdowns_and_the_months_of_waiting_add_up(maker, pumps):
     assert by_product["break_even_cost"].iloc[1] > 1.5 * by_product["break_even_cost"].iloc[0]
     assert maker.column("retrofit", "net", **asked, **{"where.product": "Two"}) == [pytest.approx(by_product["net"][1])]
     waiting = maker.frame("retrofit-waiting", **asked)
-    assert (waiting["net"][0], waiting["cost_of_waiting"].sum()) == pytest.approx((whole["net"], whole["saving"]))
+    assert waiting["net"][0] == pytest.approx(whole["net"])
+    assert (-waiting["net"].diff()[1:]).tolist() == pytest.approx(waiting["cost_of_waiting"][:-1].tolist())
+    # A machine with one pump leaves the list when that fails, so each such failure spares a visit.
+    asked |= {"where.product": "One"}
+    (of_one,), waiting = maker.table("retrofit", **asked), maker.frame("retrofit-waiting", **asked)
+    assert waiting["cost_of_waiting"].sum() == pytest.approx(of_one["saving"] - 30 * of_one["avoided"])
 
 
 def test_machines_that_the_campaign_has_visited_leave_its_list_and_its_saving(maker, pumps, lite):
