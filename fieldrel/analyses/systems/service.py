@@ -44,8 +44,11 @@ class ServicePeriods:
         """
         days = pd.DataFrame({"system": system.array, "day": day.array}).astype({"day": float, "system": "str"})
         days = days.sort_values("day")
-        periods = self.periods[["system", "start", "stop", "pace", "before"]]
-        placed = pd.merge_asof(days, periods, left_on="day", right_on="start", by="system")
+        periods = self.periods[["start", "stop", "pace", "before"]]
+        # By number, since pandas cannot join two empty columns of text.
+        days["number"] = self.systems.index.get_indexer(pd.Index(days["system"]))
+        periods["number"] = self.systems.index.get_indexer(pd.Index(self.periods["system"]))
+        placed = pd.merge_asof(days, periods, left_on="day", right_on="start", by="number")
         placed["age"] = placed["before"] + (np.fmin(placed["day"], placed["stop"]) - placed["start"]) * placed["pace"]
         return placed.set_axis(days.index).sort_index()
 
