@@ -17,6 +17,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.scratch import loaded, table
+from tests.support.company import Company
+from tests.support.pages import Site
 
 MAKER = Path(__file__).parents[2] / "shared/data/fleets/machines.py"
 MONTH = "2026-11"
@@ -98,6 +100,17 @@ def speed(machines: int) -> None:
             subprocess.run(command, check=True, capture_output=True)
             peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
             print(f"{name}: {time.perf_counter() - started:.1f} s, peak so far {peak:,.0f} MiB")
+        with Company(f"sqlite:///{folder}/components", folder) as company, Site(company) as site:
+            asked = [("/", {}), ("/alerts", {}), ("/suppliers", {}), ("/pareto", {"part": "M-1"})]
+            for part in ("C-1", "C-4"):  # the first finds the products' gaps, which the others share
+                asked += [
+                    (path, {"part": part})
+                    for path in ("/trends", "/cohorts", "/control-charts", "/projections", "/spares")
+                ]
+            for path, query in asked:
+                started = time.perf_counter()
+                site.first_response(path, **query)
+                print(path, *query.values(), f"{time.perf_counter() - started:.2f} s")
 
 
 if __name__ == "__main__":
