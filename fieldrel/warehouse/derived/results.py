@@ -59,8 +59,8 @@ def write_results(warehouse: Warehouse, version: str, results: Sequence[PartResu
     with contextlib.suppress(WarehouseBusyError), warehouse.writing_aside(LITTLE_PATIENCE) as connection:
         if connection.scalar(sa.select(schema.state.c.version)) != version:
             return False
-        has_no_spells = stored.part_number.not_in(sa.select(schema.grouped_spells.c.part_number))
-        connection.execute(part_results.delete().where(has_no_spells))
+        with_spells = (sa.select(table.c.part_number) for table in (schema.grouped_spells, schema.component_spells))
+        connection.execute(part_results.delete().where(*map(stored.part_number.not_in, with_spells)))
         is_replaced = stored.name == sa.bindparam("name"), stored.part_number == sa.bindparam("part_number")
         connection.execute(part_results.delete().where(*is_replaced), rows)
         connection.execute(part_results.insert(), rows)

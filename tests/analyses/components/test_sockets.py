@@ -4,6 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from fieldrel.analyses.overview.storing import store_results
+from fieldrel.analyses.population.population import populations
+from fieldrel.analyses.population.selection import Selection
+from fieldrel.analyses.problems.whole_part import part_findings
 from fieldrel.errors import NotFoundError
 from fieldrel.ledger.components.sockets import SOCKET_COLUMNS
 from fieldrel.ledger.sums.versions import netted
@@ -145,3 +149,12 @@ def test_each_socket_is_watched_over_its_own_products_warranty(lite):
     lite.load(SHIPPED, claims, warranties, through="2025-06-30")
     hours = {part: lite.frame("rates", part=part)["hours"].sum() for part in ("A", "B", "Pump")}
     assert hours["Pump"] == pytest.approx(hours["A"] + hours["B"]) == pytest.approx(9 * 1.5 * 8766, rel=0.01)
+
+
+def test_a_components_stored_results_outlast_a_later_write(company):
+    company.load(SHIPPED, LINES + "1,A1,A,2024-03-01,Pump,1,Y,5\n")
+    store_results(company.warehouse)
+    company.load("part_number,goal_percent_a_year\nB,2\n")
+    store_results(company.warehouse)
+    with company.warehouse.snapshot() as snapshot:
+        assert part_findings.unstored(populations(snapshot, Selection(("Pump",)))) == []
