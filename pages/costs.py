@@ -53,7 +53,7 @@ def content(view: View) -> Content:
         by_month(view) if has_cost else None,
         blocks.row(*cards),
         for_each_unit(view, now=bool(view.value("show"))),
-        blocks.row(earlier(view), longer(view)) if has_warranty(view) else None,
+        *([earlier(view), longer(view)] if has_warranty(view) else []),
     ]
 
 
