@@ -26,7 +26,7 @@ from fieldrel.tables.table import Table, stacked
 from fieldrel.warehouse.snapshot import Snapshot
 
 _BUY_COLUMNS = ["until", "expected", "low", "high", "stock", "stock_on_hand", "to_order", "service_level", "order_cost"]
-_BUY_COLUMNS += ["planned_units", "seen_to_months", "unseen_share"]
+_BUY_COLUMNS += ["planned_units", "seen_to_months", "unseen_share", "stock_if_it_wears"]
 
 
 class CampaignOptions(ProblemOptions):

@@ -42,6 +42,7 @@ class LastTimeBuy:
     planned_units: int  # still to be shipped, and in the demand
     seen_to_months: float  # the oldest age that the records have watched; NaN for a part with no units
     unseen_share: float  # of the expected demand, that of older units
+    stock_if_it_wears: int  # at those ages, as far as the records leave room for that
     assumptions: tuple[str, ...]
     by_month: pd.DataFrame  # the demand, and the stock that is left
     choices: pd.DataFrame  # the purchase at this and other service levels
@@ -129,6 +130,15 @@ def _buy(population: Population, plan: ForecastPlan, service_level: float, level
     shipments = (0.0,) if has_no_fleet(population) else shipments_to_come(population, plan.future_shipments).units
     planned_units = round(np.take(shipments or (0.0,), np.arange(plan.months), mode="clip").sum())
     unseen_share = float(unseen.sum() / (expected.sum() or 1))
+    if_it_wears, question = int(stocks[chosen]), []
+    if unseen_share > 0 and not has_no_fleet(population):
+        worn = demand_for_spares(population, dataclasses.replace(plan, may_well_wear=True)).running_totals()
+        if_it_wears = max(int(quantile(worn[:, -1] + np.round(rest * worn[:, 0]), service_level)), if_it_wears)
+    if if_it_wears > high[-1]:
+        question = [
+            f"Could it wear out beyond {counted(seen_to, 'month')}? The records cannot tell. If it is a part that "
+            f"wears, hold {if_it_wears:,} in place of {stocks[chosen]:,}."
+        ]
     return LastTimeBuy(
         until=month_key(int(demand.ahead.months[-1])),
         expected=float(expected.sum()),
@@ -142,7 +152,8 @@ def _buy(population: Population, plan: ForecastPlan, service_level: float, level
         planned_units=planned_units,
         seen_to_months=seen_to,
         unseen_share=unseen_share,
-        assumptions=tuple(_assumptions(population, plan, demand, planned_units, seen_to, unseen_share)),
+        stock_if_it_wears=if_it_wears,
+        assumptions=(*question, *_assumptions(population, plan, demand, planned_units, seen_to, unseen_share)),
         by_month=by_month,
         choices=choices,
     )

@@ -56,7 +56,7 @@ def _of_one_part(view: View, inputs: Inputs[BuyOptions]) -> list[Any]:
     choices = buy.choices.assign(service_level=[f"{100 * each:g}%" for each in buy.choices["service_level"]])
     names = headed({"left_over": "Left over, on average"}) | amounts({"order_cost": "Cost"})
     return [
-        html.P([html.Strong(verdict), " ", buy.assumptions[0]]),
+        html.P([html.Strong(verdict), " ", " ".join(buy.assumptions[:2])]),
         _tiles(buy),
         blocks.row(
             html.Div([html.H3("Demand"), blocks.chart("lifetime-demand", lifetime_demand_chart(buy.by_month))]),
@@ -70,7 +70,7 @@ def _of_one_part(view: View, inputs: Inputs[BuyOptions]) -> list[Any]:
             overrides=names,
             sortable=False,
         ),
-        blocks.note(" ".join(buy.assumptions[1:])),
+        blocks.note(" ".join(buy.assumptions[2:])),
         blocks.footer(HOW_TO_READ, "last-time-buy", query),
     ]
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks import long_horizons
 from fieldrel.errors import FieldError, NotFoundError
 from fieldrel.tables.decisions import RetrofitOptions
 from tests.support.company import Company
@@ -228,3 +229,13 @@ def test_the_pages_show_both_decisions(maker, pumps):
         links = [each["href"] for page in (dear, pages["to last through Dec 2028"]) for each in page.all("A")]
         downloads = [each for each in links if ".csv" in each and ("retrofit" in each or "last-time" in each)]
         assert [site.client.get(each).status_code for each in downloads] == [200] * 6
+
+
+def test_a_buy_asks_about_wear_that_has_barely_begun_and_gives_a_stock_that_lasts_through_it(lite):
+    shipped, failed, truth = long_horizons.fleet("constant and hidden wear", np.random.default_rng(1), (5,))
+    settings = "part_number,warranty_months,failures_seen,after_failure\nP,24,in_warranty,swapped\n"
+    files = (each.assign(part_number="P").to_csv(index=False) for each in (shipped, failed))
+    lite.load(*files, settings, through=str(long_horizons.LAST))
+    (row,) = lite.table("last-time-buy", until="2030-12")
+    assert row["expected"] < truth.failures <= row["stock_if_it_wears"]
+    assert row["basis"].startswith("Could it wear out")
