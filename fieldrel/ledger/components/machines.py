@@ -66,7 +66,11 @@ class EventfulMachines:
         order = np.argsort(days, kind="stable")
         named, claims = is_named[order].cumsum()[:-1], np.arange(1, len(days))
         later, later_claims = is_named.sum() - named, len(days) - claims
-        gain = _fit(named, claims) + _fit(later, later_claims) - _fit(is_named.sum(), len(days))
+        gain = (
+            _log_likelihood(named, claims)
+            + _log_likelihood(later, later_claims)
+            - _log_likelihood(is_named.sum(), len(days))
+        )
         gain = np.where(named / claims < later / later_claims / 2, gain, 0)
         return int(days[order][gain.argmax() + 1]) if gain.max(initial=0) > _CLEAR_GAIN else None
 
@@ -169,7 +173,7 @@ def socket_groups(component: str, holders: Sequence[Holder], *, are_named: bool 
     return concatenated([groups, *named])
 
 
-def _fit(named: Ints | int, claims: Ints | int) -> Floats:
+def _log_likelihood(named: Ints | int, claims: Ints | int) -> Floats:
     """Return the log-likelihood of so many named claims among so many, at their own share."""
     share = named / np.maximum(claims, 1)
     return np.asarray(special.xlogy(named, share) + special.xlog1py(claims - named, -share))

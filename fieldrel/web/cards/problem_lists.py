@@ -7,6 +7,7 @@ from typing import Any
 from dash import dcc, html
 
 from fieldrel.analyses.overview.problem_list import costliest_first, problems, problems_heading
+from fieldrel.analyses.problems.problem import roughly
 from fieldrel.analyses.register.tracked import TrackedProblem
 from fieldrel.money import money
 from fieldrel.web.cards.later import later
@@ -39,7 +40,7 @@ def chip(kind: str, text: str | None = None) -> html.Span:
 def still_to_come(followed: TrackedProblem) -> str:
     """Return the further extra failures that are expected in a year, in few digits, or a dash if there are none."""
     more = followed.problem.more_expected
-    return f"{float(f'{round(more):.2g}'):,.0f}" if more >= 1 else "–"
+    return roughly(more) if more >= 1 else "–"
 
 
 def problem_list(view: View, followed: Sequence[TrackedProblem]) -> html.Div:

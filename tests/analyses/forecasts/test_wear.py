@@ -38,7 +38,10 @@ def test_wear_that_set_in_lately_is_carried_on(lite):
 
 @pytest.mark.parametrize(("shape", "in_a_year", "heard_to"), [(1, 0.002, 24), (2.5, 0.0003, 24), (1, 0.002, 23)])
 def test_six_years_are_forecast_from_a_warranty_of_two(lite, shape, in_a_year, heard_to):
-    """In the last case the claims stop a month sooner than the warranty is said to."""
+    """Check six years' forecast failures against the truth, for a steady and a wearing part seen only under warranty.
+
+    In the last case the claims stop a month sooner than the warranty is said to.
+    """
     to_come = load(lite, lambda ages: in_a_year * (ages / 12) ** shape, heard_to=heard_to)
     table = lite.frame("forecast", months=72, future_shipments=0)
     assert table.all_failures.sum() == pytest.approx(to_come(72), rel=0.12)

@@ -273,7 +273,10 @@ def test_the_forms_open_split_merge_and_part_problems(lite):
 
 @pytest.mark.parametrize(("fixed_from", "low", "high"), [("2025-01", 150, 330), ("2024-03", 470, 640)])
 def test_a_forecast_believes_a_fix_unless_the_units_since_belie_it(lite, fixed_from, low, high):
-    """Of 300 units a month, 174 fail within the year at 10% a year, and 550 if half of them fail at 60%."""
+    """Check that new units are forecast as sound after a recorded fix, and as faulty if later units show it failed.
+
+    Of 300 new units a month, 174 fail within the year at 10% a year, and 550 if half of them fail at 60%.
+    """
 
     def of_new_units():
         return (

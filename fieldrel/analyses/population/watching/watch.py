@@ -64,15 +64,20 @@ def _of_products(snapshot: Snapshot, component: Part, through: int) -> GapFindin
     stored = [snapshot.parts[name] for name in snapshot.parts[component.part_number].products]
     shipped = [each for each in stored if each.first_month <= month_of(through)] or stored
     products = [product_settings(each.settings, component, stored[0].settings) for each in shipped]
-    found = [find_gaps(snapshot, each, through) for each in products]
+    named_from = dict(snapshot.parts[component.part_number].named_from)
+    found = [_once_named(find_gaps(snapshot, each, through), named_from.get(each.part_number)) for each in products]
     gaps = [each.gaps for each in found]
-    for position, product in enumerate(products):
-        if (day := dict(snapshot.parts[component.part_number].named_from).get(product.part_number)) is not None:
-            day = max(day, gaps[position].log_starts or day)
-            gaps[position] = dataclasses.replace(gaps[position], log_starts=day)
-            late_log = Assumption("log_starts", date_of(day), "detected", "Earlier claims seldom name a component.")
-            found[position] = GapFindings(gaps[position], found[position].assumptions | {"log_starts": late_log})
     return GapFindings(inherited_gaps(component, products, gaps), found[leading_product(gaps)].assumptions)
+
+
+def _once_named(product: GapFindings, named_from: int | None) -> GapFindings:
+    """Return a product's gaps with its log starting no sooner than the day from which its claims name components."""
+    if named_from is None:
+        return product
+    day = max(named_from, product.gaps.log_starts or named_from)
+    late_log = Assumption("log_starts", date_of(day), "detected", "Earlier claims seldom name a component.")
+    gaps = dataclasses.replace(product.gaps, log_starts=day)
+    return GapFindings(gaps, product.assumptions | {"log_starts": late_log})
 
 
 def _spells(snapshot: Snapshot, part: Part, through: int, gaps: Gaps) -> Spells:
